@@ -1,0 +1,97 @@
+"""A yardstick for parameters that does not depend on units, and needs no communication."""
+
+import numpy as np
+import scipy.linalg
+
+from agents.online.surrogate import Surrogate
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+
+_BLOCK = 32
+_GROWTH = 0.25
+RIDGE = 1.0
+RIDGE_FLOOR = 1e-4
+MIX=1.0
+
+
+def _input_responses(surrogate: Surrogate, rounds: int = 200) -> Array:
+    """The energy that a unit impulse on each input leaves in each state, shape (d, k)."""
+    response = np.eye(surrogate.d + surrogate.k)[:, surrogate.d :]
+    energy = np.zeros_like(response)
+    for _ in range(rounds):
+        response = surrogate.transition @ response
+        energy += response**2
+    return energy[: surrogate.d]
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 where a value is 0."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 1e-290)
+
+
+class Geometry:
+    """The metric G = mean_t J_tᵀ N J_t, where N = diag(1/spread²) over the coordinates of (x, u).
+
+    ‖θ‖_G = 1 thus moves the trajectory by about as much as the disturbances move it under the
+    base gain. All of it follows from the model and w, so every agent computes the same G.
+
+    Attributes:
+        spread: The typical size of each coordinate, shape (m,).
+        metric: G with a ridge, shape (p, p).
+        inverse: Its inverse.
+    """
+
+    def __init__(self, surrogate: Surrogate, max_action: float) -> None:
+        m, p = surrogate.jacobian.shape
+        checks.within_budget("The preconditioner (use fewer filters or lags)", m, p, p)
+        self._surrogate, self._responses = surrogate, _input_responses(surrogate)
+        self._resting_action = 0.01 * min(1.0, max_action)
+        self._grams, self._energy = np.zeros((m, p, p)), np.zeros(m)
+        self._jacobians: list[Array] = []
+        self._bases: list[Array] = []
+        self._rounds = self._refreshed_at = 0
+        self._novelty, self._weights = 0.0, np.zeros(m)
+        self.spread, self.metric, self.inverse = np.zeros(m), np.zeros((p, p)), np.zeros((p, p))
+        self.directions = np.zeros((m, p))
+
+    def observe(self) -> bool:
+        """Take in this round's surrogate and set `directions` = J G⁻¹. True if G was refreshed.
+
+        G is refreshed when the rounds, or the data as G itself measures them, have grown by a
+        quarter. So a sudden change in the disturbances is met at once.
+        """
+        jacobian = self._surrogate.jacobian
+        self._jacobians.append(jacobian)
+        self._bases.append(self._surrogate.base)
+        self._rounds += 1
+        self.directions = jacobian.dot(self.inverse)
+        self._novelty += np.vecdot(self.directions, jacobian).dot(self._weights) / len(self.metric)
+        stale = max(self._novelty, self._rounds - self._refreshed_at) > _GROWTH * self._refreshed_at
+        if stale or len(self._bases) == _BLOCK:
+            block = np.stack(self._jacobians, axis=1)
+            self._grams += block.mT @ block
+            self._energy += np.square(self._bases).sum(axis=0)
+            self._jacobians, self._bases = [], []
+        if stale:
+            self._refresh()
+            self.directions = jacobian.dot(self.inverse)
+        return stale
+
+    def _refresh(self) -> None:
+        d, p = self._surrogate.d, len(self.metric)
+        variance = self._energy / self._rounds
+        if variance.any():
+            # An input is sized by its effect on the states too, as the base gain may not use it.
+            effect = reciprocal(variance[:d]) @ self._responses
+            variance[d:] += MIX * reciprocal(effect)
+        else:
+            variance[d:] = self._resting_action**2
+            variance[:d] = self._responses @ variance[d:]
+        self.spread, self._weights = np.sqrt(variance), reciprocal(variance) / len(variance)
+        gram = np.tensordot(self._weights, self._grams, 1) / self._rounds
+        ridge = RIDGE_FLOOR + RIDGE * len(self._surrogate.features) / self._rounds
+        self.metric = gram + ridge * np.diag(gram.diagonal())
+        units = reciprocal(np.sqrt(gram.diagonal()))
+        unit_gram = units[:, None] * gram * units + ridge * np.eye(p)
+        self.inverse = units[:, None] * scipy.linalg.inv(unit_gram) * units
+        self._novelty, self._refreshed_at = 0.0, self._rounds

@@ -1,0 +1,90 @@
+"""One agent of a distributed controller, to run on a device of its own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from agents.online.core import OnlineController
+from dosc_env import Facts
+from dosc_env.errors import InputError, OutOfOrderError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import RoundCost
+from dosc_env.model.scenario import Streams
+
+
+class Node:
+    """Agent `agent` of `controller`, running the team's own code on one row.
+
+    Each round: `act`, apply the action, `observe`, send the message to the `neighbours`, and
+    `receive` theirs. All nodes need the same `seed` only if the controller starts at random.
+    """
+
+    def __init__(self, controller: OnlineController, facts: Facts, agent: int, seed: int = 0) -> None:
+        if not isinstance(controller, OnlineController) or controller.centralized:
+            raise InputError("A node needs DOSC(), DistributedDFC() or NewtonDOSC().")
+        checks.integer("agent", agent, 0, facts.n_agents - 1)
+        self._facts = facts
+        self._learners = controller._build(facts, 1, Streams.of(seed).controller)
+        row = scipy.sparse.coo_array(facts.network.P[[agent]])
+        self._weights = dict(zip(row.col.tolist(), row.data.tolist(), strict=True))
+        del self._weights[agent]
+        self.neighbours = tuple(sorted(self._weights))
+        self.message_size = self._learners.rule.message_size
+        self._next = "act"
+
+    def _expect(self, call: str) -> None:
+        if call != self._next:
+            raise OutOfOrderError(f"Call {self._next}() next: a round is act, observe, receive.")
+
+    @staticmethod
+    def _vector(name: str, value: Any, size: int) -> Array:
+        vector = checks.real_array(name, value)
+        if vector.shape != (size,):
+            raise InputError(f"{name} must have shape ({size},), not {vector.shape}.")
+        return vector
+
+    def act(self, state: Any) -> Array:
+        """The action, shape (k,) and within the limit, for this agent's state, shape (d,)."""
+        self._expect("act")
+        self._state = self._vector("state", state, self._facts.system.state_size)
+        limit = self._facts.max_action
+        self._action = np.clip(self._learners.act(self._state[None])[0], -limit, limit)
+        self._next = "observe"
+        return self._action.copy()
+
+    def observe(self, cost: RoundCost, next_state: Any, applied: Any = None) -> Array:
+        """The message for the neighbours, from this agent's cost function and its new state.
+
+        `cost` is `feedback.costs.of(agent)` or `some_cost.revealed(d, k)`. Pass `applied` if the
+        actuator did not do what `act` asked, so that w is recovered correctly.
+        """
+        self._expect("observe")
+        checks.instance("cost", cost, RoundCost, "feedback.costs.of(agent)")
+        system = self._facts.system
+        d, k = system.B.shape
+        if any(len(table) != 1 for term in cost.terms for table in term.tables):
+            raise InputError("cost holds several agents' functions: pass costs.of(agent).")
+        action = self._action if applied is None else self._vector("applied", applied, k)
+        moved = system.A @ self._state + system.B @ action
+        disturbance = self._vector("next_state", next_state, d) - moved
+        # Subtraction leaves rounding noise where w is zero, and the learner would magnify it.
+        noise = np.abs(system.A) @ np.abs(self._state) + np.abs(system.B) @ np.abs(action)
+        disturbance[np.abs(disturbance) < 1e-14 * noise] = 0
+        self._message = self._learners.send(cost, disturbance)[0].copy()
+        self._next = "receive"
+        return self._message.copy()
+
+    def receive(self, messages: Mapping[int, Any]) -> None:
+        """Mix in the neighbours' messages. One that is missing counts as a failed link."""
+        self._expect("receive")
+        mixed = self._message.copy()
+        for sender, message in messages.items():
+            if sender not in self._weights:
+                raise InputError(f"Agent {sender!r} is not among the neighbours {self.neighbours}.")
+            theirs = self._vector(f"The message of agent {sender}", message, self.message_size)
+            mixed += self._weights[sender] * (theirs - self._message)
+        self._learners.rule.receive(mixed[None])
+        self._next = "act"

@@ -1,0 +1,59 @@
+"""The memoryless surrogate: where a fixed M would have led, as an affine map of M."""
+
+import numpy as np
+
+from dosc_env import LinearSystem
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+
+
+class Surrogate:
+    """(x_t(M), u_t(M)) = base + jacobian @ θ under u = K₀x + M z_t, with θ = M.ravel().
+
+    The features z_t are the past disturbances through each filter, then a 1 if there is a bias.
+    The recursion J ← (A + BK₀) J + B ∂u/∂M is exact, costs the same each round, and is the same
+    for every agent, as w is.
+
+    Attributes:
+        features: z_t, shape (F,).
+        base: The base gain's own point (x, u), shape (m,) with m = d + k.
+        jacobian: Shape (m, p) with p = k·F.
+        transition: (m, m); takes one round's point to the next under K₀ with no input.
+    """
+
+    def __init__(self, system: LinearSystem, gain: Array, bank: Array, bias: bool) -> None:
+        self.d, self.k = d, k = system.B.shape
+        self._memory, count = bank.shape
+        checks.within_budget("The surrogate's Jacobian", d + k, k, count * d + 1)
+        self._filters = np.ascontiguousarray(bank.T)
+        self._lift = np.vstack((np.eye(d), gain))
+        self.transition = self._lift @ np.hstack((system.A, system.B))
+        # Each w is written twice, so the window is always one slice and nothing is shifted.
+        self._past, self._newest = np.zeros((2 * self._memory, d)), 0
+        self.filtered_size = count * d
+        self.features = np.append(np.zeros(self.filtered_size), np.ones(int(bias)))
+        self.size = k * len(self.features)
+        self.base, self.jacobian = np.zeros(d + k), np.zeros((d + k, self.size))
+        self._add_direct_effect()
+
+    def _add_direct_effect(self) -> None:
+        """∂u/∂M = I ⊗ zᵀ: the diagonal blocks of the Jacobian's action rows."""
+        self.jacobian[self.d :].reshape(self.k * self.k, -1)[:: self.k + 1] += self.features
+
+    def advance(self, disturbance: Array) -> None:
+        """Move from round t to t + 1, given w[t]."""
+        self._newest = at = (self._newest - 1) % self._memory
+        self._past[at :: self._memory] = disturbance
+        window = self._past[at : at + self._memory]
+        self.features[: self.filtered_size] = self._filters.dot(window).ravel()
+        self.base = self.transition.dot(self.base) + self._lift.dot(disturbance)
+        self.jacobian = self.transition.dot(self.jacobian)
+        self._add_direct_effect()
+
+    def points(self, parameters: Array) -> Array:
+        """(x_t(M), u_t(M)), shape (rows, m), for parameters of shape (rows, p)."""
+        return parameters.dot(self.jacobian.T) + self.base
+
+    def offsets(self, parameters: Array) -> Array:
+        """M z_t, shape (rows, k)."""
+        return parameters.reshape(-1, len(self.features)).dot(self.features).reshape(-1, self.k)

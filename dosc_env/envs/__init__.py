@@ -1,0 +1,1 @@
+"""One batched simulator, and the PettingZoo and Gymnasium faces over it."""

@@ -1,0 +1,60 @@
+"""What the faces have in common: the simulator under them, public facts and rendering."""
+
+from typing import TYPE_CHECKING, Any
+
+from dosc_env.envs.information import Facts
+from dosc_env.envs.options import RENDER_MODES, resolve
+from dosc_env.envs.simulator import Round, Simulator
+from dosc_env.model.checks import Array
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import ScenarioLike
+
+if TYPE_CHECKING:
+    from dosc_env.envs.rendering import Renderer
+
+METADATA: dict[str, Any] = {"render_modes": list(RENDER_MODES), "render_fps": 10}
+
+
+class Face:
+    """The part of an environment that does not depend on its framework."""
+
+    render_mode: str | None
+
+    def __init__(self, scenario: ScenarioLike, settings: dict[str, Any], copies: int = 1) -> None:
+        self._simulator = Simulator(*resolve(scenario, settings), copies)
+        self.render_mode = self._simulator.options.render_mode
+        self._renderer: Renderer | None = None
+        if self.render_mode is not None:
+            from dosc_env.envs import rendering
+
+            self._renderer = rendering.Renderer(self._simulator, self.render_mode)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The whole problem. It is for scoring and study: controllers get `facts`."""
+        return self._simulator.scenario
+
+    @property
+    def facts(self) -> Facts:
+        """What a controller may know in advance."""
+        return self._simulator.facts
+
+    @property
+    def edge_index(self) -> Array:
+        """The graph for GNN policies, shape (2, 2·edges)."""
+        return self.scenario.network.edge_index
+
+    def _play(self, actions: Array) -> Round:
+        played = self._simulator.step(actions)
+        if self._renderer is not None:
+            self._renderer.record(played)
+        return played
+
+    def render(self) -> Any:
+        """An RGB array for render_mode="rgb_array"; a window and None for "human"."""
+        return None if self._renderer is None else self._renderer.render()
+
+    def close(self, **_: Any) -> None:
+        """Close the window, if there is one."""
+        if self._renderer is not None:
+            self._renderer.close()

@@ -1,0 +1,64 @@
+"""What a controller is told: public facts before an episode, and feedback after each round."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import RoundCost
+from dosc_env.model.network import Network
+from dosc_env.model.system import LinearSystem
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What every agent knows in advance. Nothing here tells of a cost or a disturbance."""
+
+    system: LinearSystem
+    network: Network
+    horizon: int
+    max_action: float
+    max_state: float
+    message_size: int = 0
+    observation_size: int = 0
+
+    @property
+    def n_agents(self) -> int:
+        """n."""
+        return self.network.n_agents
+
+    @property
+    def action_shape(self) -> tuple[int, int]:
+        """The shape that `Controller.act` returns: (n, k + message_size)."""
+        return self.n_agents, self.system.action_size + self.message_size
+
+    def silent(self, controls: Array) -> Array:
+        """Controls of shape (n, k) as whole actions, with zeros for any message."""
+        if not self.message_size:
+            return controls
+        return np.hstack((controls, np.zeros((len(controls), self.message_size))))
+
+
+@dataclass(slots=True, eq=False)
+class Feedback:
+    """What round `t` revealed once the agents had acted. Row i belongs to agent i.
+
+    Attributes:
+        costs: The functions f[i,t], which can be evaluated anywhere.
+        states: x[t], shape (n, d).
+        actions: u[t] as applied, after clipping, shape (n, k).
+        disturbance: w[t] = x[t+1] − A x[t] − B u[t], shape (d,).
+        failed_links: Which of `network.links` were down, or None if links never fail.
+    """
+
+    t: int
+    costs: RoundCost
+    states: Array
+    actions: Array
+    disturbance: Array
+    network: Network
+    failed_links: Array | None
+
+    def mix(self, values: Array) -> Array:
+        """Gossip `values`, shape (n, width), over the links that were up in this round."""
+        return self.network.mix(values, self.failed_links)

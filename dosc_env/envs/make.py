@@ -1,0 +1,54 @@
+"""The four ways to make an environment, and their registration.
+
+Each takes a built-in's name, a TOML path or a `Scenario`, and these keywords:
+n_agents, topology, horizon, max_action, max_state, link_failure (see `Scenario.replace`);
+reward, message_size, history, spectral_features, render_mode (see docs/environment.md).
+"""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+from dosc_env.envs.parallel import DoscAECEnv, DoscParallelEnv
+from dosc_env.envs.single import DoscGymEnv, DoscVectorEnv
+from dosc_env.scenarios import BUILT_IN, ScenarioLike, registry_id
+
+
+def parallel_env(scenario: ScenarioLike = "synthetic", **settings: Any) -> DoscParallelEnv:
+    """A PettingZoo `ParallelEnv`."""
+    return DoscParallelEnv(scenario, **settings)
+
+
+def env(scenario: ScenarioLike = "synthetic", **settings: Any) -> DoscAECEnv:
+    """A PettingZoo `AECEnv`."""
+    return DoscAECEnv(scenario, **settings)
+
+
+def gym_env(scenario: ScenarioLike = "synthetic", **settings: Any) -> DoscGymEnv:
+    """A Gymnasium `Env` in which one learner drives all the agents."""
+    made = DoscGymEnv(scenario, **settings)
+    made.spec = gymnasium.envs.registration.EnvSpec(
+        registry_id(made.scenario.name if made.scenario.name in BUILT_IN else "custom"),
+        "dosc_env:gym_env",
+        kwargs={"scenario": scenario, **settings},
+    )
+    return made
+
+
+def vector_env(
+    scenario: ScenarioLike = "synthetic", num_envs: int = 1, **settings: Any
+) -> DoscVectorEnv:
+    """A Gymnasium `VectorEnv` of `num_envs` copies of `gym_env`, natively batched."""
+    return DoscVectorEnv(scenario, num_envs, **settings)
+
+
+def register() -> None:
+    """Add `dosc/Synthetic-v0` and the rest to Gymnasium's and PettingZoo's registries."""
+    for name in BUILT_IN:
+        identifier, kwargs = registry_id(name), {"scenario": f"{name}-v0"}
+        gymnasium.register(
+            identifier, "dosc_env:gym_env", vector_entry_point="dosc_env:vector_env", kwargs=kwargs
+        )
+        pettingzoo.register("parallel", identifier, "dosc_env:parallel_env", kwargs=kwargs)
+        pettingzoo.register("aec", identifier, "dosc_env:env", kwargs=kwargs)

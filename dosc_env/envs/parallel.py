@@ -1,0 +1,144 @@
+"""The PettingZoo faces."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from dosc_env.envs.face import METADATA, Face
+from dosc_env.envs.information import Feedback
+from dosc_env.errors import InputError, OutOfOrderError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.scenarios import ScenarioLike
+
+Infos = dict[str, dict[str, float]]
+_NO_INFO = {"local_cost": 0.0, "network_cost": 0.0, "clipped": 0.0}
+
+
+class DoscParallelEnv(Face, ParallelEnv):
+    """n identical linear agents, `agent_0 …`, that all act at once.
+
+    Action: u in Box(±max_action), then the message if `message_size` is set. Larger values are
+        clipped and counted. NaN, a wrong shape or a missing agent raises and changes nothing.
+    Observation: the state, the last disturbance, the gradient of the agent's last cost at the
+        point it played, the P-weighted mix of those gradients, then any optional parts.
+    Reward: minus the agent's network cost over n, or minus its local cost with reward="local".
+    Info: `local_cost`, `network_cost` and `clipped`, as floats, at reset too.
+    End: all agents are truncated at the horizon. All are terminated when any state passes the
+        limit, with a penalty above the cost of any episode that finishes.
+    """
+
+    def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Any) -> None:
+        super().__init__(scenario, settings)
+        simulator, n = self._simulator, self.scenario.n_agents
+        self.metadata = {**METADATA, "name": f"dosc_{self.scenario.name}", "is_parallelizable": True}
+        self.possible_agents = [f"agent_{i}" for i in range(n)]
+        self.agents = list(self.possible_agents)
+        self.observation_spaces = {agent: simulator.observation_box() for agent in self.agents}
+        self.action_spaces = {agent: simulator.action_box() for agent in self.agents}
+        self.state_space = Box(-np.inf, np.inf, (n * self.facts.observation_size + 1,), np.float32)
+        self._action_shape = self.facts.action_shape
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], Infos]:
+        """Start the episode of `seed`. `options` is part of PettingZoo's API and has no effect."""
+        self._simulator.reset(seed)
+        self.agents = list(self.possible_agents)
+        observations = dict(zip(self.agents, self._simulator.observe()[0], strict=True))
+        return observations, {agent: dict(_NO_INFO) for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[dict[str, Array], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Play one round."""
+        simulator, names = self._simulator, self.possible_agents
+        played = self._play(self._stacked(actions))
+        terminated = simulator.diverged.item()
+        truncated = not terminated and simulator.rounds.item() >= simulator.facts.horizon
+        if terminated or truncated:
+            self.agents = []
+        observations, rewards, infos = {}, {}, {}
+        for name, observation, reward, local, network, clipped in zip(
+            names,
+            simulator.observe()[0],
+            simulator.rewards(played).tolist()[0],
+            played.local_costs.tolist()[0],
+            played.network_costs.tolist()[0],
+            played.clipped.tolist()[0],
+            strict=False,
+        ):
+            observations[name], rewards[name] = observation, reward
+            infos[name] = {"local_cost": local, "network_cost": network, "clipped": clipped}
+        ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
+        return observations, rewards, *ends, infos
+
+    def _stacked(self, actions: Mapping[str, Any]) -> Array:
+        try:
+            rows = np.array([actions[name] for name in self.possible_agents])
+            fits = rows.shape == self._action_shape and rows.dtype.kind in "iuf"
+            if fits and len(actions) == len(rows):
+                return rows.astype(np.float64, copy=False)[None]
+        except (LookupError, ValueError, TypeError):
+            pass
+        self._require_running()
+        checks.instance("actions", actions, Mapping, '{"agent_0": u, …}')
+        for name in actions:
+            if name not in self.action_spaces:
+                raise InputError(f"There is no agent {name!r}: use the names in env.agents.")
+        for name in self.possible_agents:
+            if name not in actions:
+                raise InputError(f"There is no action for {name}: every agent acts each round.")
+        return np.array([[self._checked(name, actions[name]) for name in self.possible_agents]])
+
+    def _checked(self, agent: str, action: Any) -> Array:
+        row = checks.real_array(f"The action of {agent}", action)
+        if row.shape != (shape := self._action_shape[1:]):
+            raise InputError(f"The action of {agent} has shape {row.shape}: give shape {shape}.")
+        return row
+
+    def _require_running(self) -> None:
+        self._simulator.require_started()
+        if not self.agents:
+            raise OutOfOrderError("The episode is over: call reset() before the next step().")
+
+    def state(self) -> Array:
+        """For centralized critics: all the observations, then the fraction of the horizon gone."""
+        self._simulator.require_started()
+        elapsed = self._simulator.rounds / self.facts.horizon
+        return np.concatenate((self._simulator.observe().ravel(), elapsed), dtype=np.float32)
+
+    def feedback(self) -> Feedback:
+        """What the last round revealed, cost functions included, for `Controller.learn`."""
+        return self._simulator.feedback()
+
+
+class DoscAECEnv(parallel_to_aec_wrapper):
+    """`DoscParallelEnv` with agents taking turns; the round is played after the last has acted."""
+
+    def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Any) -> None:
+        super().__init__(DoscParallelEnv(scenario, **settings))
+        self.agents = list(self.possible_agents)
+        self.scenario, self.facts = self.env.scenario, self.env.facts
+        self.edge_index = self.env.edge_index
+
+    def step(self, action: Any) -> None:
+        """Take the selected agent's action, refusing a bad one on that agent's own turn."""
+        if self.env.agents or not self.agents or action is not None:
+            self.env._require_running()
+            action = self.env._checked(self.agent_selection, action)
+        super().step(action)
+
+    def feedback(self) -> Feedback:
+        """What the last whole round revealed."""
+        return self.env.feedback()

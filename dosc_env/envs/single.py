@@ -1,0 +1,138 @@
+"""The Gymnasium faces: one learner drives all the agents."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from dosc_env.envs.face import METADATA, Face
+from dosc_env.envs.information import Feedback
+from dosc_env.envs.simulator import Round, Simulator
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.scenarios import ScenarioLike
+
+
+def _team_infos(simulator: Simulator, played: Round | None) -> dict[str, Array]:
+    """Per copy: the agents' mean local and network cost, and how many values were clipped."""
+    if played is None:
+        return {key: np.zeros(simulator.copies) for key in ("local_cost", "network_cost", "clipped")}
+    return {
+        "local_cost": played.local_costs.mean(axis=1),
+        "network_cost": played.network_costs.mean(axis=1),
+        "clipped": played.clipped.sum(axis=1),
+    }
+
+
+class DoscGymEnv(Face, gymnasium.Env):
+    """`DoscParallelEnv` with observations and actions joined in agent order.
+
+    The reward is the mean of the agents' rewards. The episode ends in the same way.
+    """
+
+    metadata = METADATA
+
+    def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Any) -> None:
+        super().__init__(scenario, settings)
+        self.observation_space = self._simulator.observation_box(self.scenario.n_agents)
+        self.action_space = box = self._simulator.action_box(self.scenario.n_agents)
+        self._action_shape = box.shape
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start the episode of `seed`."""
+        self._simulator.reset(seed)
+        gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
+        return self._simulator.observe().ravel(), self._info(None)
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Play one round."""
+        simulator = self._simulator
+        played = self._play(simulator.checked_actions(action, self._action_shape))
+        reward = float(simulator.rewards(played).mean())
+        ends = simulator.diverged.item(), simulator.truncated.item()
+        return simulator.observe().ravel(), reward, *ends, self._info(played)
+
+    def feedback(self) -> Feedback:
+        """What the last round revealed."""
+        return self._simulator.feedback()
+
+    def _info(self, played: Round | None) -> dict[str, Any]:
+        return {key: value.item() for key, value in _team_infos(self._simulator, played).items()}
+
+
+class DoscVectorEnv(Face, VectorEnv):
+    """`num_envs` copies of `DoscGymEnv`, stepped as one array. `render` shows copy 0.
+
+    With `reset(seed=s)`, copy e plays seed s + e. A finished copy resets on the next step and
+    ignores that step's action, as Gymnasium's own vector environments do.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "synthetic", num_envs: int = 1, **settings: Any
+    ) -> None:
+        super().__init__(scenario, settings, num_envs)
+        self.metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.num_envs = self._simulator.copies
+        self.single_observation_space = self._simulator.observation_box(self.scenario.n_agents)
+        self.single_action_space = box = self._simulator.action_box(self.scenario.n_agents)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._action_shape = (self.num_envs, *box.shape)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start every copy, or those in options["reset_mask"], from one seed or a list."""
+        if isinstance(seed, Sequence | np.ndarray):
+            seeds = [None if s is None else checks.integer("seed", s, 0) for s in seed]
+        else:
+            first = None if seed is None else checks.integer("seed", seed, 0)
+            seeds = [None if first is None else first + e for e in range(self.num_envs)]
+        chosen = np.asarray((options or {}).get("reset_mask", [True] * self.num_envs))
+        if len(seeds) != self.num_envs or chosen.shape != (self.num_envs,):
+            raise InputError(f"Give one seed, and one reset_mask entry, to each of {self.num_envs}.")
+        if not chosen.all():
+            self._simulator.require_started()
+        for copy in np.flatnonzero(chosen).tolist():
+            self._simulator.reset_copy(copy, seeds[copy])
+        VectorEnv.reset(self, seed=seeds[0])
+        return self._observations(), self._infos(_team_infos(self._simulator, None))
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Play one round in every copy."""
+        simulator = self._simulator
+        actions = simulator.checked_actions(actions, self._action_shape)
+        stale = simulator.finished
+        if stale.any():
+            # These copies play a throwaway round, which keeps the batch rectangular.
+            actions = np.where(stale[:, None, None], 0.0, actions)
+            simulator.require_finite(actions)
+            simulator.rewind(stale)
+        played = self._play(actions)
+        rewards, infos = simulator.rewards(played).mean(axis=1), _team_infos(simulator, played)
+        if stale.any():
+            simulator.restart(np.flatnonzero(stale))
+            for values in (rewards, *infos.values()):
+                values[stale] = 0
+        ends = simulator.diverged.copy(), simulator.truncated
+        return self._observations(), rewards, *ends, self._infos(infos)
+
+    def render(self) -> Any:
+        """A tuple holding the frame of copy 0, or None."""
+        frame = super().render()
+        return None if frame is None else (frame,)
+
+    def _observations(self) -> Array:
+        return self._simulator.observe().reshape(self.num_envs, -1)
+
+    def _infos(self, infos: dict[str, Array]) -> dict[str, Array]:
+        return infos | {f"_{key}": np.ones(self.num_envs, dtype=bool) for key in infos}

@@ -1,0 +1,34 @@
+"""The exceptions that dosc-env raises. Each message names the cause and the fix."""
+
+__all__ = [
+    "DoscError",
+    "InputError",
+    "MissingExtraError",
+    "NoAnswerError",
+    "OutOfOrderError",
+    "StorageError",
+]
+
+
+class DoscError(Exception):
+    """Base of every error that dosc-env raises on purpose."""
+
+
+class InputError(DoscError, ValueError):
+    """An argument, an action or a file is not acceptable."""
+
+
+class OutOfOrderError(DoscError, RuntimeError):
+    """A call came at the wrong time, such as `step` before `reset`."""
+
+
+class NoAnswerError(DoscError, RuntimeError):
+    """A comparator cannot vouch for a number, so it gives none."""
+
+
+class StorageError(DoscError, OSError):
+    """A result could not be written. What was stored before is untouched."""
+
+
+class MissingExtraError(DoscError, ImportError):
+    """An optional dependency is not installed."""

@@ -1,0 +1,114 @@
+"""Costs once they are drawn: a whole episode's, and one round's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.terms import Term
+
+
+class Size(NamedTuple):
+    """T, n, d and k."""
+
+    horizon: int
+    n_agents: int
+    state_size: int
+    action_size: int
+
+
+@dataclass(slots=True)
+class RoundCost:
+    """The functions f[i,t] of one round. Row i of an argument goes to agent i's function.
+
+    `x` is (..., n, d) and `u` is (..., n, k); leading axes evaluate many points at once.
+    """
+
+    terms: list[Term]
+
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
+        """Values (..., n) and gradients (..., n, d + k) at the joined points (x, u)."""
+        values, gradients = self.terms[0].evaluate(points)
+        for term in self.terms[1:]:
+            more_values, more_gradients = term.evaluate(points)
+            values, gradients = values + more_values, gradients + more_gradients
+        return values, gradients
+
+    def value_at(self, points: Array) -> Array:
+        """The values of `evaluate` alone."""
+        values = self.terms[0].value(points)
+        for term in self.terms[1:]:
+            values = values + term.value(points)
+        return values
+
+    def value(self, x: Array, u: Array) -> Array:
+        """f[i,t](x[i], u[i]), shape (..., n)."""
+        return self.value_at(np.concatenate((x, u), axis=-1))
+
+    def gradient(self, x: Array, u: Array) -> tuple[Array, Array]:
+        """(∇ₓf, ∇ᵤf), shaped like x and u."""
+        both = self.evaluate(np.concatenate((x, u), axis=-1))[1]
+        return both[..., : np.shape(x)[-1]], both[..., np.shape(x)[-1] :]
+
+    def of(self, agent: int) -> "RoundCost":
+        """One agent's function alone (n = 1), holding nothing of the others'."""
+        checks.integer("agent", agent, 0)
+        return RoundCost(
+            [
+                term.with_tables(table[[agent if len(table) > 1 else 0]] for table in term.tables)
+                for term in self.terms
+            ]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CostSequence:
+    """f[i,t] for every agent and round of one episode.
+
+    Each term's tables have the axes (stage, agent, ...), and its schedule, shape (T,), says which
+    stage each round uses. A cost that switches or repeats so needs no table as long as T.
+    """
+
+    terms: tuple[Term, ...]
+    schedules: tuple[Array, ...]
+    size: Size
+
+    @cached_property
+    def pooled_terms(self) -> tuple[Term, ...]:
+        """The terms of the network cost Σ_i f[i,t]."""
+        return tuple(term.pooled(self.size.n_agents) for term in self.terms)
+
+    def local(self, rounds: Any) -> RoundCost:
+        """The agents' own costs in one round, or in a slice or array of them."""
+        return self._select(self.terms, rounds)
+
+    def network(self, rounds: Any) -> RoundCost:
+        """Σ_i f[i,t], applied to every row of the points."""
+        return self._select(self.pooled_terms, rounds)
+
+    def _select(self, terms: tuple[Term, ...], rounds: Any) -> RoundCost:
+        return RoundCost(
+            [
+                term.with_tables(t[schedule[rounds] if len(t) > 1 else 0] for t in term.tables)
+                for term, schedule in zip(terms, self.schedules, strict=True)
+            ]
+        )
+
+    def ceiling(self, max_state: float, max_action: float) -> float:
+        """A total network cost that no trajectory within the limits can exceed.
+
+        The box of limits lies inside the cross-polytope with m times its half-widths, and a
+        convex function is largest at one of that polytope's 2m corners.
+        """
+        horizon, _, d, k = self.size
+        reach = (d + k) * np.diag(np.repeat([max_state, max_action], [d, k]))
+        corners = np.vstack((reach, -reach))
+        total = 0.0
+        for start in range(0, horizon, 1000):
+            rounds = np.arange(start, min(start + 1000, horizon))
+            points = np.broadcast_to(corners, (len(rounds), *corners.shape))
+            total += np.abs(self.network(rounds).value_at(points)).max(axis=-1).sum()
+        return float(total)

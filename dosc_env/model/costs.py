@@ -1,0 +1,246 @@
+"""Convex costs f[i,t](x, u). Add them with `+` and weight them with `*`.
+
+Any coefficient may be shared, given per agent (a leading axis n), or per round and agent
+(leading axes T, n). With `schedule`, shape (T,), the first of those axes lists stages instead
+of rounds, and round t uses stage `schedule[t]`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.coefficients import checked_schedule, stages_of, table, weight_matrices
+from dosc_env.model.cost_sequence import CostSequence, Size
+from dosc_env.model.gradient_check import check_gradient
+from dosc_env.model.terms import FunctionTerm, PenaltyTerm, QuadraticTerm
+
+__all__ = ["L1", "ComfortBand", "Cost", "Custom", "Drawn", "Huber", "Quadratic", "Size", "Sum"]
+
+
+class Cost(ABC):
+    """The base of all costs. Bring your own through `Custom` or `Drawn`."""
+
+    __array_ufunc__ = None  # so that `numpy_scalar * cost` reaches __rmul__
+
+    @abstractmethod
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        """One episode's functions."""
+
+    @property
+    def varies_by_seed(self) -> bool:
+        """Whether two episodes can have different costs."""
+        return False
+
+    def check(self, size: Size) -> None:
+        """Refuse a cost that does not fit a scenario of this size."""
+        self.draw(size, np.random.default_rng(0))
+
+    def __add__(self, other: "Cost") -> "Sum":
+        return Sum((self, other))
+
+    def __mul__(self, weight: float) -> "Sum":
+        return Sum((self,), (weight,))
+
+    __rmul__ = __mul__
+
+
+@dataclass(frozen=True, eq=False)
+class Quadratic(Cost):
+    """(x − target)ᵀ Q (x − target) + uᵀ R u, with no ½. Q is (d, d), R (k, k), target (d,)."""
+
+    Q: Any
+    R: Any
+    target: Any = None
+    _: KW_ONLY
+    schedule: Any = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            Q=weight_matrices("Q", self.Q),
+            R=weight_matrices("R", self.R),
+            target=None if self.target is None else checks.real_array("target", self.target),
+            schedule=checked_schedule(self.schedule),
+        )
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        _, _, d, k = size
+        stages = stages_of(self.schedule, size.horizon)
+        Q, R = table("Q", self.Q, (d, d), size, stages), table("R", self.R, (k, k), size, stages)
+        if len(Q) > 1 and len(R) > 1:
+            Q, R = Q[: len(R)], R[: len(Q)]
+        goal = np.zeros(d) if self.target is None else self.target
+        goal = table("target", goal, (d,), size, stages)
+        shape = (*np.broadcast_shapes(Q.shape[:2], R.shape[:2]), d + k, d + k)
+        checks.within_budget("The quadratic cost", *shape)
+        weight, centre = np.zeros(shape), np.zeros((*goal.shape[:2], d + k))
+        weight[..., :d, :d], weight[..., d:, d:], centre[..., :d] = Q, R, goal
+        if len(weight) > 1 and len(centre) > 1:
+            weight, centre = weight[: len(centre)], centre[: len(weight)]
+        return CostSequence((QuadraticTerm((weight, centre)),), (stages,), size)
+
+
+@dataclass(frozen=True, eq=False)
+class _Separable(Cost):
+    """A weighted sum of one penalty over the coordinates of the state or of the action."""
+
+    _: KW_ONLY
+    weight: Any = 1.0
+    on: str = "state"
+    schedule: Any = None
+
+    def _validate(self, **checked: Any) -> None:
+        weight = checks.real_array("weight", self.weight)
+        if (weight < 0).any():
+            raise InputError("weight has a negative entry, so the cost is not convex: use ≥ 0.")
+        checks.one_of("value of `on`", self.on, ("state", "action"))
+        vars(self).update(checked, weight=weight, schedule=checked_schedule(self.schedule))
+
+    def _sequence(self, size: Size, knee: float, weight: Array, ends: Sequence[str]) -> CostSequence:
+        _, _, d, k = size
+        start, stop = (0, d) if self.on == "state" else (d, d + k)
+        stages = stages_of(self.schedule, size.horizon)
+        named = [("weight", weight), *((name, getattr(self, name)) for name in ends)]
+        tables = tuple(table(name, array, (stop - start,), size, stages) for name, array in named)
+        return CostSequence((PenaltyTerm(tables, (start, stop, knee)),), (stages,), size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class L1(_Separable):
+    """Σ_c weight_c |z_c − target_c|, where z is the state, or the action with on="action"."""
+
+    target: Any = 0.0
+
+    def __post_init__(self) -> None:
+        self._validate(target=checks.real_array("target", self.target))
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        return self._sequence(size, 0.0, self.weight, ("target", "target"))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Huber(_Separable):
+    """Σ_c weight_c φ(z_c − target_c), with φ(e) = e²/2 for |e| ≤ δ and δ(|e| − δ/2) beyond."""
+
+    target: Any = 0.0
+    delta: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.positive("delta", self.delta)
+        self._validate(target=checks.real_array("target", self.target))
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        return self._sequence(size, self.delta, self.weight, ("target", "target"))
+
+
+@dataclass(frozen=True, eq=False)
+class ComfortBand(_Separable):
+    """Σ_c weight_c e_c², where e_c is how far z_c lies outside [low_c, high_c].
+
+    With squared=False it is Σ_c weight_c |e_c|. An infinite end leaves that side open.
+    """
+
+    low: Any
+    high: Any
+    _: KW_ONLY
+    squared: bool = True
+
+    def __post_init__(self) -> None:
+        checks.flag("squared", self.squared)
+        self._validate(
+            low=checks.real_array("low", self.low, allow_infinite=True),
+            high=checks.real_array("high", self.high, allow_infinite=True),
+        )
+        try:
+            empty = (self.low > self.high) | np.isposinf(self.low) | np.isneginf(self.high)
+        except ValueError:
+            raise InputError("low and high have shapes that do not match: align them.") from None
+        if empty.any():
+            raise InputError("The band is empty where low is above high: swap them there.")
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        knee, weight = (np.inf, 2 * self.weight) if self.squared else (0.0, self.weight)
+        return self._sequence(size, knee, weight, ("low", "high"))
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Cost):
+    """Σ_p weights[p] · parts[p]. The weights default to 1."""
+
+    parts: Sequence[Cost]
+    weights: Any = None
+
+    def __post_init__(self) -> None:
+        parts = tuple(self.parts)
+        for part in parts:
+            checks.instance("Each part", part, Cost, "costs.Quadratic(Q, R)")
+        weights = np.ones(len(parts)) if self.weights is None else self.weights
+        weights = checks.real_array("weights", weights)
+        if not parts or weights.shape != (len(parts),) or (weights < 0).any():
+            raise InputError("A sum needs at least one part, and one weight ≥ 0 for each part.")
+        vars(self).update(parts=parts, weights=weights)
+
+    @property
+    def varies_by_seed(self) -> bool:
+        return any(part.varies_by_seed for part in self.parts)
+
+    def check(self, size: Size) -> None:
+        for part in self.parts:
+            part.check(size)
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        drawn = [part.draw(size, rng) for part in self.parts]
+        pairs = zip(drawn, self.weights, strict=True)
+        terms = tuple(term.scaled(weight) for part, weight in pairs for term in part.terms)
+        return CostSequence(terms, tuple(s for part in drawn for s in part.schedules), size)
+
+
+@dataclass(frozen=True, eq=False)
+class Custom(Cost):
+    """Your convex function: `value(t, agent, x, u)` and `gradient(t, agent, x, u)` → (∇ₓ, ∇ᵤ).
+
+    The gradient is compared with finite differences once, when the scenario is made.
+    """
+
+    value: Callable[[int, int, Array, Array], float]
+    gradient: Callable[[int, int, Array, Array], tuple[Array, Array]]
+
+    def __post_init__(self) -> None:
+        if not (callable(self.value) and callable(self.gradient)):
+            raise InputError("value and gradient must be functions of (t, agent, x, u).")
+
+    def check(self, size: Size) -> None:
+        check_gradient(self.value, self.gradient, size)
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        rounds = np.arange(size.horizon)
+        tables = (np.ones((1, 1)), rounds[:, None], np.arange(size.n_agents)[None])
+        term = FunctionTerm(tables, (self.value, self.gradient, size.state_size))
+        return CostSequence((term,), (rounds,), size)
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Cost):
+    """A new cost each episode: `make(size, rng)` returns a `Cost`, with the same shapes each time."""
+
+    make: Callable[[Size, np.random.Generator], Cost]
+
+    @property
+    def varies_by_seed(self) -> bool:
+        return True
+
+    def _made(self, size: Size, rng: np.random.Generator) -> Cost:
+        cost = self.make(size, rng)
+        checks.instance("The result of make(size, rng)", cost, Cost, "costs.Quadratic(Q, R)")
+        return cost
+
+    def check(self, size: Size) -> None:
+        self._made(size, np.random.default_rng(0)).check(size)
+
+    def draw(self, size: Size, rng: np.random.Generator) -> CostSequence:
+        return self._made(size, rng).draw(size, rng)

@@ -1,0 +1,294 @@
+"""Disturbances w[t], the same for every agent, each within a stated bound W: ‖w[t]‖₂ ≤ `bound`.
+
+Add them with `+` (the bounds add), and send one through an input matrix with `Mapped`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.system import STABLE_BELOW, LinearSystem, spectral_radius
+
+__all__ = [
+    "Adversary",
+    "Custom",
+    "Disturbance",
+    "Mapped",
+    "Noise",
+    "RandomWalk",
+    "RegimeSwitch",
+    "Replay",
+    "Sinusoids",
+    "Sum",
+    "WorstFrequency",
+]
+
+
+class Disturbance(ABC):
+    """w[t] = what `draw` fixed before the episode + what `react` adds on seeing the states."""
+
+    bound: float
+
+    @abstractmethod
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        """The part that the seed alone fixes, shape (horizon, width)."""
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether w depends on the agents' states, and so on the controller."""
+        return False
+
+    def react(
+        self, system: LinearSystem, rounds: Array, states: Array, rngs: Sequence[Generator]
+    ) -> Array:
+        """The adaptive part, shape (copies, d), from rounds (copies,) and states (copies, n, d)."""
+        return np.zeros((len(states), system.state_size))
+
+    def __add__(self, other: "Disturbance") -> "Sum":
+        return Sum((self, other))
+
+
+@dataclass(frozen=True, eq=False)
+class _Generated(Disturbance):
+    bound: float
+
+    def __post_init__(self) -> None:
+        checks.number("bound", self.bound)
+
+    def _in_cube(self, rng: Generator, rows: int, width: int) -> Array:
+        """Uniform in the largest cube inside the ball of radius `bound`."""
+        return rng.uniform(-1, 1, (rows, width)) * (self.bound / np.sqrt(width))
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
+
+
+def switching_schedule(rng: Generator, horizon: int, dwell: float, stages: int) -> Array:
+    """A stage for each round, redrawn uniformly with probability 1/dwell."""
+    coin, pick = rng.random((horizon, 2)).T
+    last_switch = np.maximum.accumulate(np.where(coin * dwell < 1, np.arange(horizon), 0))
+    return (pick[last_switch] * stages).astype(np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise(_Generated):
+    """Independent rounds, each coordinate uniform in ±bound/√d."""
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        return self._in_cube(rng, horizon, width)
+
+
+@dataclass(frozen=True, eq=False)
+class Sinusoids(_Generated):
+    """Equal sinusoids with these `periods`, in rounds; the seed picks directions and phases."""
+
+    periods: Any = (20.0, 75.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        periods = np.atleast_1d(checks.real_array("periods", self.periods))
+        if periods.ndim != 1 or not periods.size or periods.min() < 2:
+            raise InputError("periods must list at least one period of 2 rounds or more.")
+        vars(self).update(periods=periods)
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        count = len(self.periods)
+        checks.within_budget("The sinusoids", horizon, count)
+        directions = _unit(rng.uniform(-1, 1, (count, width))) * (self.bound / count)
+        turns = np.arange(horizon)[:, None] / self.periods + rng.random(count)
+        return np.sin(2 * np.pi * turns) @ directions
+
+
+@dataclass(frozen=True, eq=False)
+class RandomWalk(_Generated):
+    """A walk reflected at ±bound/√d in each coordinate, moving up to `step` times that a round."""
+
+    step: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.positive("step", self.step)
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        free = np.cumsum(rng.uniform(-self.step, self.step, (horizon, width)), axis=0)
+        return (np.abs((free - 1) % 4 - 2) - 1) * (self.bound / np.sqrt(width))
+
+
+@dataclass(frozen=True, eq=False)
+class RegimeSwitch(_Generated):
+    """One of `regimes` constant vectors, redrawn after `dwell` rounds on average."""
+
+    dwell: float = 100.0
+    regimes: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.number("dwell", self.dwell, 1.0)
+        checks.integer("regimes", self.regimes, high=100_000)
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        levels = self._in_cube(rng, self.regimes, width)
+        return levels[switching_schedule(rng, horizon, self.dwell, self.regimes)]
+
+
+@dataclass(frozen=True, eq=False)
+class WorstFrequency(_Generated):
+    """The sinusoid that the plant amplifies most: the peak of ‖(e^{jω}I − A)⁻¹‖ and its direction.
+
+    A plant that is not stable is taken under its neutral gain. The seed picks the phase.
+    """
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        if width != system.state_size:
+            raise InputError("WorstFrequency acts on the whole state: use it without Mapped.")
+        loop = system.A
+        if spectral_radius(loop) >= STABLE_BELOW:
+            loop = loop + system.B @ system.neutral_gain
+        # Sharp resonances sit at the poles' angles, which a grid alone would step over.
+        angles = np.r_[np.linspace(0, np.pi, 257), np.abs(np.angle(np.linalg.eigvals(loop)))]
+        shifted = np.exp(1j * angles)[:, None, None] * np.eye(width) - loop
+        peak = np.linalg.svd(shifted, compute_uv=False)[:, -1].argmin()
+        direction = np.linalg.svd(shifted[peak])[0][:, -1]
+        direction = direction * np.exp(-1j * np.angle(direction[np.abs(direction).argmax()]))
+        phase = 2 * np.pi * rng.random()
+        if np.sin(angles[peak]) < 1e-9:  # at 0 and π a phase would only shrink the amplitude
+            phase = np.pi * (phase > np.pi)
+        wave = (np.exp(1j * (angles[peak] * np.arange(horizon) + phase))[:, None] * direction).real
+        return self.bound * wave
+
+
+@dataclass(frozen=True, eq=False)
+class Replay(Disturbance):
+    """A recorded sequence `w`, shape (at least T, d). Its bound is its largest norm."""
+
+    w: Any
+
+    def __post_init__(self) -> None:
+        w = checks.real_array("w", self.w)
+        if w.ndim != 2 or not w.size:
+            raise InputError(f"w must have shape (T, d), a row for each round, not {w.shape}.")
+        vars(self).update(w=w, bound=float(np.linalg.norm(w, axis=1).max()))
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        rounds, columns = self.w.shape
+        if columns != width:
+            raise InputError(f"The replay has {columns} columns but {width} are needed.")
+        if rounds < horizon:
+            raise InputError(
+                f"The replay has {rounds} rounds, fewer than the horizon of {horizon}: "
+                "give a longer replay or a shorter horizon."
+            )
+        return self.w[:horizon]
+
+
+@dataclass(frozen=True, eq=False)
+class _Adaptive(Disturbance):
+    @property
+    def adaptive(self) -> bool:
+        return True
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        return np.zeros((horizon, width))
+
+
+@dataclass(frozen=True, eq=False)
+class Adversary(_Adaptive, _Generated):
+    """Pushes the agent that is drifting furthest further out: w = bound · Ax / ‖Ax‖.
+
+    It sees the states before the round's actions. While all are at rest it pushes evenly.
+    """
+
+    def react(
+        self, system: LinearSystem, rounds: Array, states: Array, rngs: Sequence[Generator]
+    ) -> Array:
+        drifts = states @ system.A.T
+        worst = drifts[np.arange(len(states)), np.vecdot(drifts, drifts).argmax(axis=1)]
+        return self.bound * _unit(np.where(worst.any(axis=1, keepdims=True), worst, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Custom(_Adaptive):
+    """Your function `function(t, states, rng)` → w of shape (d,); states is (n, d).
+
+    Take randomness from `rng` alone, so that the seed fixes it. A w past `bound` is an error.
+    """
+
+    function: Callable[[int, Array, Generator], Any]
+    bound: float
+
+    def __post_init__(self) -> None:
+        checks.number("bound", self.bound)
+        if not callable(self.function):
+            raise InputError("function must be callable as function(t, states, rng).")
+
+    def react(
+        self, system: LinearSystem, rounds: Array, states: Array, rngs: Sequence[Generator]
+    ) -> Array:
+        cases = zip(rounds.tolist(), states.copy(), rngs, strict=True)
+        return np.array([self._checked(*case) for case in cases])
+
+    def _checked(self, t: int, states: Array, rng: Generator) -> Array:
+        name = f"The custom disturbance of round {t}"
+        w = checks.real_array(name, self.function(t, states, rng))
+        if w.shape != states.shape[1:]:
+            raise InputError(f"{name} has shape {w.shape}: return shape {states.shape[1:]}.")
+        if (norm := np.linalg.norm(w)) > self.bound * (1 + 1e-9):
+            raise InputError(f"{name} has norm {norm:g}, past its bound {self.bound:g}: raise it.")
+        return w
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(Disturbance):
+    """The sum of independent `parts`."""
+
+    parts: Sequence[Disturbance]
+
+    def __post_init__(self) -> None:
+        parts = tuple(self.parts)
+        checks.integer("The number of parts", len(parts))
+        for part in parts:
+            checks.instance("Each part", part, Disturbance, "disturbances.Noise(0.1)")
+        vars(self).update(parts=parts, bound=sum(part.bound for part in parts))
+
+    @property
+    def adaptive(self) -> bool:
+        return any(part.adaptive for part in self.parts)
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        streams = zip(self.parts, rng.spawn(len(self.parts)), strict=True)
+        return np.sum([part.draw(system, horizon, width, own) for part, own in streams], axis=0)
+
+    def react(
+        self, system: LinearSystem, rounds: Array, states: Array, rngs: Sequence[Generator]
+    ) -> Array:
+        return np.sum([part.react(system, rounds, states, rngs) for part in self.parts], axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped(Disturbance):
+    """w = matrix @ v: a `source` v of any width, entering through a (d, width) matrix."""
+
+    source: Disturbance
+    matrix: Any
+
+    def __post_init__(self) -> None:
+        checks.instance("source", self.source, Disturbance, "disturbances.Noise(0.1)")
+        matrix = checks.real_array("matrix", self.matrix)
+        if matrix.ndim != 2 or not matrix.size:
+            raise InputError(f"matrix must have shape (d, width), not {matrix.shape}.")
+        if self.source.adaptive:
+            raise InputError("An adaptive disturbance acts on the whole state: add it unmapped.")
+        vars(self).update(matrix=matrix, bound=float(np.linalg.norm(matrix, 2)) * self.source.bound)
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
+        if len(self.matrix) != width:
+            raise InputError(f"matrix has {len(self.matrix)} rows but {width} are needed.")
+        return self.source.draw(system, horizon, self.matrix.shape[1], rng) @ self.matrix.T

@@ -1,0 +1,58 @@
+"""A spot check that a user's cost is convex and that its gradient belongs to it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import Size
+
+_TRIALS = 8
+_STEP = 1e-6
+
+
+def check_gradient(value: Callable[..., Any], gradient: Callable[..., Any], size: Size) -> None:
+    """Test a few random rounds, agents and points of unit size."""
+    rng = np.random.default_rng(0)
+    for _ in range(_TRIALS):
+        t, agent = int(rng.integers(size.horizon)), int(rng.integers(size.n_agents))
+        point, other = rng.uniform(-1, 1, (2, size.state_size + size.action_size))
+        _check_at(value, gradient, (t, agent), point, other, size.state_size)
+
+
+def _check_at(
+    value: Callable[..., Any],
+    gradient: Callable[..., Any],
+    case: tuple[int, int],
+    point: Array,
+    other: Array,
+    d: int,
+) -> None:
+    def f(z: Array) -> float:
+        result = checks.real_array("The custom cost's value", value(*case, z[:d], z[d:]))
+        if result.ndim:
+            raise InputError(f"The custom cost must return one number, not shape {result.shape}.")
+        return float(result)
+
+    pair = gradient(*case, point[:d].copy(), point[d:].copy())
+    shapes = [(d,), (len(point) - d,)]
+    if not isinstance(pair, tuple | list) or [np.shape(part) for part in pair] != shapes:
+        raise InputError(f"gradient must return a pair (∇x, ∇u) with the shapes {shapes}.")
+    claimed = checks.real_array("The custom cost's gradient", np.concatenate(pair))
+    here, steps = f(point.copy()), _STEP * np.eye(len(point))
+    measured = np.array([f(point + step) - f(point - step) for step in steps]) / (2 * _STEP)
+    slack = 1e-4 * np.abs(measured) + 1e-7 * (abs(here) + np.abs(measured).max())
+    if (np.abs(claimed - measured) > slack).any():
+        raise InputError(
+            f"The custom cost's gradient disagrees with finite differences in round {case[0]} for "
+            f"agent {case[1]} at (x, u) = {point.round(3)}: it gives {claimed.round(5)}, they "
+            f"give {measured.round(5)}. Correct the gradient."
+        )
+    if f(other.copy()) < here + claimed @ (other - point) - slack.sum():
+        raise InputError(
+            f"The custom cost is not convex: it falls below its tangent between {point.round(3)} "
+            f"and {other.round(3)}. Regret is defined here for convex costs only."
+        )

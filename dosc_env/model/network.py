@@ -1,0 +1,211 @@
+"""Who talks to whom, and with what weight."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks, topologies
+from dosc_env.model.checks import Array
+
+_DENSE_UP_TO = 64
+_DENSE_EIGENVALUES_UP_TO = 1500
+_TOLERANCE = 1e-9
+
+
+def _as_sparse(P: Any) -> Any:
+    given = P if scipy.sparse.issparse(P) else checks.real_array("P", P)
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.shape[0]:
+        raise InputError(f"P must be a square matrix, shape (n, n), but has shape {given.shape}.")
+    checks.integer("n_agents", given.shape[0], high=checks.MAX_AGENTS)
+    matrix = scipy.sparse.csr_array(given, copy=True)
+    matrix.data = checks.real_array("P", matrix.data).copy()
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _check_weights(P: Any) -> None:
+    sums = P.sum(axis=1)
+    worst = int(np.abs(sums - 1).argmax())
+    if P.min() < 0:
+        fault = "must be non-negative, but has a negative entry"
+    elif abs(P - P.T).max() > _TOLERANCE:
+        fault = "must be symmetric, but P[i, j] differs from P[j, i]"
+    elif abs(sums[worst] - 1) > _TOLERANCE:
+        fault = f"must be doubly stochastic, but row {worst} sums to {sums[worst]:.12g}"
+    elif P.diagonal().min() <= 0:
+        fault = f"must have a positive diagonal, but it is zero in row {P.diagonal().argmin()}"
+    else:
+        return
+    raise InputError(f"P {fault}. Correct it, or let Network.from_graph choose the weights.")
+
+
+def _metropolis(n: int, links: Array) -> Any:
+    """P[i, j] = 1 / (1 + max(deg i, deg j)) on each link; the diagonal takes the rest."""
+    degrees = np.bincount(links.ravel(), minlength=n)
+    weights = 1 / (1 + degrees[links].max(axis=1))
+    half = scipy.sparse.coo_array((weights, tuple(links.T)), shape=(n, n))
+    both = half + half.T
+    return both + scipy.sparse.diags_array(1 - both.sum(axis=1))
+
+
+def _apply(matrix: Any, values: Array) -> Array:
+    """matrix @ values along the last axis but one, for a dense or a sparse matrix."""
+    if isinstance(matrix, np.ndarray) or values.ndim == 2:
+        return matrix @ values
+    front = np.moveaxis(values, -2, 0)
+    product = matrix @ front.reshape(len(front), -1)
+    return np.moveaxis(product.reshape(-1, *front.shape[1:]), 0, -2)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The mixing matrix P, shape (n, n): symmetric, doubly stochastic, positive diagonal.
+
+    `P` is a NumPy array up to 64 agents and a SciPy sparse array above. The graph must be
+    connected; `Network.isolated` is the one exception. Named graphs have Metropolis weights.
+    `links`, shape (edges, 2), lists each link once.
+    """
+
+    P: Any
+    topology: str = field(default="custom", kw_only=True)
+    links: Array = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        matrix = _as_sparse(self.P)
+        _check_weights(matrix)
+        n = matrix.shape[0]
+        upper = scipy.sparse.triu(matrix, 1, format="coo")
+        links = np.column_stack((upper.row, upper.col)).astype(np.int64)
+        if self.topology != "isolated" and not topologies.is_connected(n, links):
+            raise InputError(
+                "The graph is not connected, so the agents can never agree. Add links, or use "
+                "Network.isolated(n) for a control with no communication."
+            )
+        links.flags.writeable = False
+        P = checks.real_array("P", matrix.toarray()) if n <= _DENSE_UP_TO else matrix
+        vars(self).update(P=P, links=links)
+
+    @classmethod
+    def named(cls, topology: str, n_agents: int, **options: Any) -> Self:
+        """The graph called `topology`, with the options of the method of that name."""
+        build = topologies.NAMED[checks.one_of("topology", topology, topologies.NAMED)]
+        n = checks.integer("n_agents", n_agents, high=checks.MAX_AGENTS)
+        checks.keywords(f"option of the {topology} topology", build, options, skip=1)
+        return cls(_metropolis(n, build(n, **options)), topology=topology)
+
+    @classmethod
+    def ring(cls, n_agents: int) -> Self:
+        """A cycle."""
+        return cls.named("ring", n_agents)
+
+    @classmethod
+    def path(cls, n_agents: int) -> Self:
+        """A line."""
+        return cls.named("path", n_agents)
+
+    @classmethod
+    def star(cls, n_agents: int) -> Self:
+        """Agent 0 linked to all others."""
+        return cls.named("star", n_agents)
+
+    @classmethod
+    def complete(cls, n_agents: int) -> Self:
+        """Every pair linked: P = 1/n and β = 0."""
+        return cls.named("complete", n_agents)
+
+    @classmethod
+    def isolated(cls, n_agents: int) -> Self:
+        """No links: P = I and β = 1. The control for whether communication matters."""
+        return cls.named("isolated", n_agents)
+
+    @classmethod
+    def grid(cls, n_agents: int, *, columns: int | None = None) -> Self:
+        """A lattice filled row by row, ⌈√n⌉ wide unless `columns` says otherwise."""
+        return cls.named("grid", n_agents, columns=columns)
+
+    @classmethod
+    def erdos_renyi(cls, n_agents: int, probability: float | None = None, seed: int = 0) -> Self:
+        """Each pair linked with `probability` (default 2 ln n / n), redrawn until connected."""
+        return cls.named("erdos_renyi", n_agents, probability=probability, seed=seed)
+
+    @classmethod
+    def geometric(cls, n_agents: int, radius: float | None = None, seed: int = 0) -> Self:
+        """Random points in the unit square, linked within `radius`, redrawn until connected."""
+        return cls.named("geometric", n_agents, radius=radius, seed=seed)
+
+    @classmethod
+    def from_graph(cls, graph: Any) -> Self:
+        """An undirected networkx graph. Agent i is its i-th node; edge data are ignored."""
+        import networkx as nx
+
+        checks.instance("graph", graph, nx.Graph, "networkx.cycle_graph(8)")
+        if graph.is_directed():
+            raise InputError("The graph is directed: pass graph.to_undirected().")
+        n = checks.integer("The number of nodes", len(graph), high=checks.MAX_AGENTS)
+        index = {node: i for i, node in enumerate(graph)}
+        pairs = {tuple(sorted((index[a], index[b]))) for a, b in graph.edges() if a != b}
+        return cls(_metropolis(n, np.array(sorted(pairs), dtype=int).reshape(-1, 2)))
+
+    @property
+    def n_agents(self) -> int:
+        """n."""
+        return self.P.shape[0]
+
+    @property
+    def edge_index(self) -> Array:
+        """Both directions of every link, shape (2, 2·edges), as PyTorch Geometric lists them."""
+        return np.hstack((self.links.T, self.links.T[::-1]))
+
+    @property
+    def edge_weight(self) -> Array:
+        """P[i, j] for each column of `edge_index`."""
+        return np.tile(self._link_weights, 2)
+
+    @cached_property
+    def beta(self) -> float:
+        """β, the second largest singular value of P. Smaller mixes faster."""
+        n = self.n_agents
+        if not len(self.links):
+            return float(n > 1)
+        if n <= _DENSE_EIGENVALUES_UP_TO:
+            dense = self.P if isinstance(self.P, np.ndarray) else self.P.toarray()
+            return float(np.abs(np.linalg.eigvalsh(dense - 1 / n)).max())
+        start = np.random.default_rng(0).random(n)
+        solve = {"k": 2, "v0": start, "return_eigenvectors": False}
+        try:
+            return float(np.abs(scipy.sparse.linalg.eigsh(self.P, maxiter=100, **solve)).min())
+        except scipy.sparse.linalg.ArpackNoConvergence:
+            # Slow mixers have eigenvalues crowded at ±1, which shift-and-invert pulls apart.
+            top = scipy.sparse.linalg.eigsh(self.P, sigma=1 + 1e-10, **solve).min()
+            if 1 - 2 * self.P.diagonal().min() <= top:  # Gershgorin: none lies below −top
+                return float(top)
+            return float(max(top, -scipy.sparse.linalg.eigsh(self.P, sigma=-1.0, **solve).min()))
+
+    def mix(self, values: Array, failed: Array | None = None) -> Array:
+        """One round of gossip, P @ values, on values of shape (..., n, width).
+
+        `failed`, shape (..., edges), marks links that are down. Their weight stays with the two
+        ends, which keeps the matrix symmetric and doubly stochastic.
+        """
+        if failed is None or not len(self.links):
+            return _apply(self.P, values)
+        differences = values[..., self.links[:, 0], :] - values[..., self.links[:, 1], :]
+        flows = (self._link_weights * ~failed)[..., None] * differences
+        return values - _apply(self._incidence, flows)
+
+    @cached_property
+    def _link_weights(self) -> Array:
+        return self.P[self.links[:, 0], self.links[:, 1]] if len(self.links) else np.empty(0)
+
+    @cached_property
+    def _incidence(self) -> Any:
+        count = len(self.links)
+        entries = (np.tile([1.0, -1.0], count), (self.links.ravel(), np.arange(count).repeat(2)))
+        matrix = scipy.sparse.csr_array(entries, shape=(self.n_agents, count))
+        return matrix.toarray() if isinstance(self.P, np.ndarray) else matrix

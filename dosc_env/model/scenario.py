@@ -1,0 +1,134 @@
+"""A whole problem, and the random streams that make an episode of it."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks, topologies
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import CostSequence, RoundCost, Size
+from dosc_env.model.costs import Cost
+from dosc_env.model.disturbances import Disturbance
+from dosc_env.model.network import Network
+from dosc_env.model.system import LinearSystem
+
+OVERRIDES = ("n_agents", "topology", "horizon", "max_action", "max_state", "link_failure")
+
+Metrics = Callable[[RoundCost, Array, Array], dict[str, Array]]
+
+
+class Streams(NamedTuple):
+    """Independent random streams of one episode, so that changing one part moves no other."""
+
+    disturbance: np.random.Generator
+    cost: np.random.Generator
+    links: np.random.Generator
+    controller: np.random.Generator
+
+    @classmethod
+    def of(cls, seed: int) -> "Streams":
+        return cls(*map(np.random.default_rng, np.random.SeedSequence(seed).spawn(4)))
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A plant, a graph, disturbances and costs, for `horizon` rounds from x = 0.
+
+    Attributes:
+        max_action: Each action coordinate is clipped to ±max_action.
+        max_state: A state coordinate past ±max_state ends the episode as diverged.
+            None means 10⁶ (W + ‖B‖ max_action); `state_limit` is the value in force.
+        link_failure: The probability that a link is down, for each link and round.
+        metrics: `metrics(costs, states, actions)` on a block of rounds returns named
+            (rounds, n) arrays. Each is summed over rounds and averaged over agents.
+    """
+
+    system: LinearSystem
+    network: Network
+    disturbance: Disturbance
+    cost: Cost
+    horizon: int
+    max_action: float = 10.0
+    _: KW_ONLY
+    max_state: float | None = None
+    link_failure: float = 0.0
+    name: str = "custom"
+    metrics: Metrics | None = None
+
+    def __post_init__(self) -> None:
+        checks.instance("system", self.system, LinearSystem, "LinearSystem(A, B)")
+        checks.instance("network", self.network, Network, "Network.ring(8)")
+        checks.instance("disturbance", self.disturbance, Disturbance, "disturbances.Replay(w)")
+        checks.instance("cost", self.cost, Cost, "costs.Quadratic(Q, R)")
+        checks.instance("name", self.name, str, '"my plant"')
+        vars(self).update(
+            horizon=checks.integer("horizon", self.horizon, high=checks.MAX_HORIZON),
+            max_action=checks.positive("max_action", self.max_action, 1e30),
+            link_failure=checks.number("link_failure", self.link_failure, 0.0, 1.0),
+        )
+        if self.max_state is not None:
+            checks.positive("max_state", self.max_state, 1e36)
+        checks.within_budget("The disturbances", self.horizon, self.system.state_size)
+        self.draw_disturbances(np.random.default_rng(0))
+        self.cost.check(self.size)
+
+    @property
+    def n_agents(self) -> int:
+        """n."""
+        return self.network.n_agents
+
+    @property
+    def size(self) -> Size:
+        """(T, n, d, k)."""
+        return Size(self.horizon, self.n_agents, *self.system.B.shape)
+
+    @property
+    def state_limit(self) -> float:
+        """The size of a state coordinate at which an episode has diverged."""
+        if self.max_state is not None:
+            return self.max_state
+        push = self.disturbance.bound + np.linalg.norm(self.system.B, 2) * self.max_action
+        return float(min(1e6 * push, 1e36))  # observations are float32
+
+    def draw_disturbances(self, rng: np.random.Generator) -> Array:
+        """The part of w, shape (T, d), that does not depend on the states."""
+        shape = self.horizon, self.system.state_size
+        w = checks.real_array("w", self.disturbance.draw(self.system, *shape, rng))
+        if w.shape != shape:
+            raise InputError(f"The disturbance drew shape {w.shape}, but {shape} is needed.")
+        return w
+
+    def draw_costs(self, rng: np.random.Generator) -> CostSequence:
+        """One episode's f[i,t]."""
+        return self.cost.draw(self.size, rng)
+
+    def replace(self, **overrides: Any) -> "Scenario":
+        """A copy with other n_agents, topology, horizon, max_action, max_state or link_failure.
+
+        `topology` is a name, a `Network` or a networkx graph. None leaves a setting as it is.
+        """
+        for name in overrides:
+            checks.one_of("scenario option", name, OVERRIDES)
+        changes = {name: value for name, value in overrides.items() if value is not None}
+        network = self._network(changes.pop("topology", None), changes.pop("n_agents", None))
+        if network is self.network and not changes:
+            return self
+        return dataclasses.replace(self, network=network, **changes)
+
+    def _network(self, topology: Any, n_agents: int | None) -> Network:
+        if topology is None:
+            if n_agents in (None, self.n_agents):
+                return self.network
+            if self.network.topology not in topologies.NAMED:
+                raise InputError("A custom network cannot be resized: pass a topology as well.")
+            topology = self.network.topology
+        if isinstance(topology, str):
+            return Network.named(topology, self.n_agents if n_agents is None else n_agents)
+        network = topology if isinstance(topology, Network) else Network.from_graph(topology)
+        if n_agents not in (None, network.n_agents):
+            raise InputError(f"The topology has {network.n_agents} agents: leave out n_agents.")
+        return network

@@ -1,0 +1,133 @@
+"""The plant that every agent has a copy of."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import scipy.linalg
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+
+# Rounding moves a pole on the unit circle by about this much, so nearer ones are not stable.
+STABLE_BELOW = 1 - 1e-9
+
+
+def spectral_radius(matrix: Array) -> float:
+    """The largest modulus among the eigenvalues."""
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def riccati_gain(A: Array, B: Array, Q: Array, R: Array) -> Array | None:
+    """The stabilising LQR gain K, shape (k, d), for u = Kx; None if there is none."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        try:
+            value = scipy.linalg.solve_discrete_are(A, B, Q, R)
+            gain = -np.linalg.solve(R + B.T @ value @ B, B.T @ value @ A)
+            return gain if spectral_radius(A + B @ gain) < STABLE_BELOW else None
+        except ValueError:  # LinAlgError is one
+            return None
+
+
+def _matrices(A: Any, B: Any) -> tuple[Array, Array]:
+    A, B = checks.real_array("A", A), checks.real_array("B", B)
+    if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
+        raise InputError(f"A must be a square matrix, shape (d, d), but has shape {A.shape}.")
+    if B.ndim != 2 or len(B) != len(A) or not B.size:
+        raise InputError(
+            f"B must have shape ({len(A)}, k), a row for each state, but has shape {B.shape}."
+        )
+    checks.integer("The number of states or inputs", max(B.shape), high=checks.MAX_DIMENSION)
+    return A, B
+
+
+def zero_order_hold(A: Array, B: Array, step: float) -> tuple[Array, Array]:
+    """Sample x' = Ax + Bu exactly, with u held for `step`: exp(step · [[A, B], [0, 0]])."""
+    d, k = B.shape
+    with np.errstate(all="ignore"):
+        both = scipy.linalg.expm(step * np.block([[A, B], [np.zeros((k, d + k))]]))
+    if not np.isfinite(both).all():
+        raise InputError(f"The plant overflows within one step of {step:g}: use a shorter step.")
+    return both[:d, :d], both[:d, d:]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearSystem:
+    """x[t+1] = A x[t] + B u[t] + w[t], with A of shape (d, d) and B of shape (d, k).
+
+    `neutral_gain`, shape (k, d), is the LQR gain for Q = I and R = I. Feedback is u = Kx, so the
+    closed loop is A + BK. A plant that no gain stabilises is refused.
+    """
+
+    A: Array
+    B: Array
+    neutral_gain: Array = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        A, B = _matrices(self.A, self.B)
+        gain = riccati_gain(A, B, np.eye(len(A)), np.eye(B.shape[1]))
+        if gain is None:
+            raise InputError(
+                "The plant cannot be stabilised: A has a mode on or outside the unit circle "
+                f"(spectral radius {spectral_radius(A):.6g}) that B does not reach. Add an input "
+                "that acts on it; for continuous-time matrices use LinearSystem.from_continuous."
+            )
+        vars(self).update(A=A, B=B, neutral_gain=checks.real_array("K", gain))
+
+    @classmethod
+    def from_continuous(cls, A: Any, B: Any, step: float) -> Self:
+        """Sample x' = Ax + Bu with a zero-order hold every `step` time units."""
+        return cls(*zero_order_hold(*_matrices(A, B), checks.positive("step", step)))
+
+    @classmethod
+    def from_state_space(cls, model: Any, step: float | None = None) -> Self:
+        """Take A and B from a python-control or SciPy `StateSpace`. C and D play no part.
+
+        A continuous-time model needs `step`; a discrete-time one keeps its own.
+        """
+        if not all(hasattr(model, name) for name in ("A", "B", "dt")):
+            raise InputError(
+                f"{type(model).__name__} is not a state-space model: convert it with "
+                "control.ss(model) or model.to_ss()."
+            )
+        # SciPy marks continuous time by None, python-control by 0 (its None means "either").
+        if not model.dt:
+            if step is None:
+                raise InputError("The model is not in discrete time: pass step=<sampling time>.")
+            return cls.from_continuous(model.A, model.B, step)
+        if step is not None and model.dt is not True and not np.isclose(step, model.dt, atol=0):
+            raise InputError(f"The model is already sampled every {model.dt}: leave out step.")
+        return cls(model.A, model.B)
+
+    @property
+    def state_size(self) -> int:
+        """d."""
+        return self.B.shape[0]
+
+    @property
+    def action_size(self) -> int:
+        """k."""
+        return self.B.shape[1]
+
+    def checked_gain(self, name: str, gain: Any) -> Array:
+        """Return `gain` as a (k, d) array; None is the zero gain."""
+        shape = self.B.shape[::-1]
+        matrix = np.zeros(shape) if gain is None else checks.real_array(name, gain)
+        if matrix.shape != shape:
+            raise InputError(f"{name} must have shape (k, d) = {shape}, not {matrix.shape}.")
+        return matrix
+
+    def stabilising_gain(self, name: str, gain: Any) -> Array:
+        """`checked_gain`, and refuse a gain under which the state grows exponentially."""
+        matrix = self.checked_gain(name, gain)
+        radius = spectral_radius(self.A + self.B @ matrix)
+        if radius > 1 + 1e-6:
+            raise InputError(
+                f"With this {name}, A + BK has spectral radius {radius:.4g}. Pass a stabilising "
+                f"{name}, such as system.neutral_gain; feedback is u = Kx, so negate "
+                "python-control's gain."
+            )
+        return matrix

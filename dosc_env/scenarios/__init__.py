@@ -1,0 +1,53 @@
+"""The built-in scenarios, and the one function that turns a name or a file into a `Scenario`."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import adversary, hvac, satellites, sensors, slow, synthetic
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+BUILT_IN: dict[str, Callable[[], Scenario]] = {
+    "synthetic": synthetic.build,
+    "slow": slow.build,
+    "hvac": hvac.build,
+    "sensors": sensors.build,
+    "satellites": satellites.build,
+    "adversary": adversary.build,
+}
+
+
+def registry_id(name: str) -> str:
+    """The id of a built-in with Gymnasium and PettingZoo."""
+    return f"dosc/{name.capitalize()}-v0"
+
+
+def built_in_name(source: ScenarioLike) -> str | None:
+    """The built-in that `source` spells as "hvac", "hvac-v0" or "dosc/Hvac-v0", if any."""
+    return next((n for n in BUILT_IN if source in (n, f"{n}-v0", registry_id(n))), None)
+
+
+@cache
+def _built(name: str) -> Scenario:
+    return BUILT_IN[name]()
+
+
+def load_scenario(source: ScenarioLike, **overrides: Any) -> Scenario:
+    """The scenario that a built-in's name or a TOML file stands for; see `Scenario.replace`."""
+    if isinstance(source, Scenario):
+        return source.replace(**overrides)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a name, a TOML path or a Scenario, not {source!r:.60}.")
+    if name := built_in_name(source):
+        return _built(name).replace(**overrides)
+    if Path(source).suffix or os.path.isfile(source):
+        from dosc_env.scenarios.files.scenario_file import read_scenario
+
+        return read_scenario(Path(source), overrides)
+    raise checks.unknown("scenario", os.fspath(source), [*BUILT_IN, "or a .toml file"])

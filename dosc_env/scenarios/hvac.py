@@ -1,0 +1,94 @@
+"""`hvac`: identical zones under a real weather year. One round is one hour."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from dosc_env.model import costs, disturbances
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import RoundCost
+from dosc_env.model.network import Network
+from dosc_env.model.scenario import Scenario
+from dosc_env.model.system import LinearSystem, zero_order_hold
+
+ZONE_SHARE = 0.01  # of the published building; the time constants stay the same
+CAPACITIES = ZONE_SHARE * np.array([9.356e5, 2.97e6, 6.695e5])  # kJ/K
+CONDUCTANCES = ZONE_SHARE * np.array([16.48, 108.5, 5.0, 30.5, 23.04])  # kW/K
+SETPOINT, KELVIN_PER_UNIT, KILOWATT_PER_UNIT = 22.0, 2.0, 8.0
+APERTURE = 1.0  # m² of horizontal irradiance that reaches the air, and again the inner mass
+INTERNAL_GAIN = (0.1, 0.5)  # kW by night, and from 08:00 to 18:00
+_WEEK = 168
+
+
+def _sampled() -> tuple[Array, Array]:
+    """A, and the input matrix for (heating, outdoor − setpoint, solar, internal) in kW and K."""
+    k1, k2, k3, k4, k5 = CONDUCTANCES
+    inner = k1 + k2
+    flows = np.array([[-inner - k5 - k3, inner, k5], [inner, -inner, 0], [k5, 0, -k5 - k4]])
+    inputs = np.array([[1, k3, 1, 1], [0, 0, 1, 0], [0, k4, 0, 0]]) / KELVIN_PER_UNIT
+    return zero_order_hold(flows / CAPACITIES[:, None], inputs / CAPACITIES[:, None], 3600.0)
+
+
+@cache
+def _year() -> Array:
+    """w for each hour of the year, shape (8760, 3)."""
+    with (files("dosc_env.scenarios") / "data" / "greensboro_tmy3.csv").open() as table:
+        outdoor, irradiance = np.loadtxt(table, delimiter=",", skiprows=1).T
+    hour = np.arange(len(outdoor)) % 24
+    internal = np.where((hour >= 8) & (hour < 18), INTERNAL_GAIN[1], INTERNAL_GAIN[0])
+    loads = np.column_stack((outdoor - SETPOINT, APERTURE * irradiance / 1000, internal))
+    return loads @ _sampled()[1][:, 1:].T
+
+
+@dataclass(frozen=True, eq=False)
+class Weather(disturbances.Disturbance):
+    """The weather year, wrapping round, from the midnight that the seed picks."""
+
+    bound: float
+
+    def draw(self, system: LinearSystem, horizon: int, width: int, rng: np.random.Generator) -> Array:
+        start = 24 * int(365 * rng.random())
+        return _year().take(np.arange(start, start + horizon), axis=0, mode="wrap")
+
+
+def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
+    n, schedule = size.n_agents, np.arange(size.horizon) % _WEEK
+    day, hour = np.divmod(np.arange(_WEEK)[:, None], 24)
+    arrival, stay = rng.uniform(6, 10, n), rng.uniform(8, 12, n)
+    occupied = (hour >= arrival) & (hour < arrival + stay) & ((day < 5) | (rng.random(n) < 0.25))
+    preferred = rng.uniform(-1, 1, n) / KELVIN_PER_UNIT
+    slack = np.where(occupied, 1.0, 4.0) / KELVIN_PER_UNIT
+    low, high = ((preferred + side * slack)[..., None].repeat(3, axis=-1) for side in (-1, 1))
+    weight = np.where(occupied, rng.uniform(2, 6, n), 0.5)[..., None] * [1.0, 0.0, 0.0]
+    peak_from = rng.uniform(12, 17, n)
+    price = rng.uniform(0.08, 0.14, n) * np.where((hour >= peak_from) & (hour < peak_from + 5), 3, 1)
+    energy = costs.L1(weight=KILOWATT_PER_UNIT * price[..., None], on="action", schedule=schedule)
+    return costs.ComfortBand(low, high, weight=weight, schedule=schedule) + energy
+
+
+def _metrics(local: RoundCost, states: Array, actions: Array) -> dict[str, Array]:
+    """Thermal energy, and kelvin-hours of air temperature outside the zone's own band."""
+    _, low, high = local.terms[0].tables
+    outside = np.abs(states - np.clip(states, low, high))[..., 0]
+    return {
+        "kwh": KILOWATT_PER_UNIT * np.abs(actions[..., 0]),
+        "degree_hours": KELVIN_PER_UNIT * outside,
+    }
+
+
+def build() -> Scenario:
+    """Zones with their own comfort band, occupancy and tariff, under Greensboro's weather."""
+    A, inputs = _sampled()
+    return Scenario(
+        LinearSystem(A, KILOWATT_PER_UNIT * inputs[:, :1]),
+        Network.ring(8),
+        Weather(float(np.linalg.norm(_year(), axis=1).max())),
+        costs.Drawn(_draw_costs),
+        horizon=2000,
+        max_action=1.0,
+        max_state=100.0,
+        name="hvac",
+        metrics=_metrics,
+    )

@@ -1,0 +1,1 @@
+"""Controllers, rollouts, and the comparators that regret is measured against."""

@@ -1,0 +1,109 @@
+"""What a controller must provide, and the adapter for plain functions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from dosc_env.envs.information import Facts, Feedback
+from dosc_env.errors import InputError, OutOfOrderError
+from dosc_env.model.checks import Array
+from dosc_env.model.scenario import Scenario, Streams
+
+
+class Controller(ABC):
+    """Drives all n agents. Write `act`; add `start` and `learn` if it keeps anything.
+
+    In a PettingZoo loop of your own:
+
+        controller.reset(env.facts, seed)
+        observations, _ = env.reset(seed=seed)
+        while env.agents:
+            observations, *_ = env.step(controller(observations))
+            controller.learn(env.feedback())
+
+    Attributes:
+        knows: What it is allowed to know, as the tables show it. Ours choose from "model",
+            "own cost", "neighbours", "all costs" and "offline training".
+        numbers_sent: How many numbers one agent sends out each round; None if not stated.
+        env_options: Observation and message options that a study builds its environment with.
+        facts: The public facts of the episode under way.
+        rng: A stream fixed by the episode's seed, apart from the environment's streams.
+    """
+
+    knows: Sequence[str] = ("not stated",)
+    numbers_sent: int | None = None
+    env_options: Mapping[str, Any] = {}
+    facts: Facts
+    rng: np.random.Generator
+
+    def reset(self, facts: Facts, seed: int | None = None) -> None:
+        """Begin an episode, forgetting the last one."""
+        self.facts = facts
+        self.rng = np.random.default_rng() if seed is None else Streams.of(seed).controller
+        self.start()
+
+    def start(self) -> None:  # noqa: B027
+        """Set up for an episode; `self.facts` and `self.rng` are ready."""
+
+    @abstractmethod
+    def act(self, observations: Array) -> Array:
+        """Actions of shape `facts.action_shape` from observations of shape (n, size)."""
+
+    def learn(self, feedback: Feedback) -> None:  # noqa: B027
+        """Take in what the round revealed."""
+
+    def __call__(self, observations: Mapping[str, Array]) -> dict[str, Array]:
+        """`act` on PettingZoo's dictionaries."""
+        if not hasattr(self, "facts"):
+            raise OutOfOrderError("Call controller.reset(env.facts) before the first action.")
+        names = [f"agent_{i}" for i in range(self.facts.n_agents)]
+        rows = np.array([observations[name] for name in names], dtype=np.float64)
+        return dict(zip(names, self.act(rows), strict=True))
+
+
+@runtime_checkable
+class Trainable(Protocol):
+    """A controller that a study trains once for each scenario before scoring it."""
+
+    def train(self, scenario: Scenario) -> Any:
+        """Learn offline, on episodes other than the scored ones."""
+
+    def dump(self) -> bytes:
+        """What was learned, for the study to store."""
+
+    def restore(self, stored: bytes) -> None:
+        """Take back what `dump` gave."""
+
+
+class FunctionController(Controller):
+    """Any `observation -> action` function as a controller. Observations are float32.
+
+    `inputs` says what the function takes: one "agent"'s observation, a "batch" of shape
+    (n, size), the "joint" flat observation of `gym_env`, or PettingZoo's "dict".
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        inputs: str = "agent",
+        *,
+        knows: Sequence[str] = Controller.knows,
+    ) -> None:
+        if not callable(function) or inputs not in ("agent", "batch", "joint", "dict"):
+            raise InputError('Give a function, and inputs="agent", "batch", "joint" or "dict".')
+        self.function, self.inputs, self.knows = function, inputs, knows
+
+    def act(self, observations: Array) -> Array:
+        rows = observations.astype(np.float32)
+        if self.inputs == "batch":
+            return self.function(rows)
+        if self.inputs == "joint":
+            joint, shape = np.asarray(self.function(rows.ravel())), self.facts.action_shape
+            return joint.reshape(shape) if joint.size == shape[0] * shape[1] else joint
+        if self.inputs == "agent":
+            return np.array([self.function(row) for row in rows])
+        names = [f"agent_{i}" for i in range(len(rows))]
+        actions = self.function(dict(zip(names, rows, strict=True)))
+        return np.array([actions[name] for name in names])

@@ -1,0 +1,133 @@
+"""Plays a controller through one episode."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dosc_env.envs.parallel import DoscParallelEnv
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.scoring.controller import Controller
+from dosc_env.scoring.episode import Episode, Problem, Summary, checkpoints
+
+_NUMBERS_PER_BLOCK = 500_000
+
+
+class _Block(NamedTuple):
+    """Consecutive rounds of a run; arrays lead with (rounds, n)."""
+
+    points: Array
+    local_costs: Array
+    network_costs: Array
+    clipped: Array
+
+
+def require_playable(env: Any, controller: Any) -> None:
+    """Refuse what cannot be scored faithfully, such as a wrapper that would be bypassed."""
+    if not isinstance(env, DoscParallelEnv):
+        raise InputError(
+            f"A rollout needs dosc_env.parallel_env(…) with no wrappers, not {type(env).__name__}. "
+            "Do a wrapper's work inside the controller."
+        )
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"{controller!r:.60} is not a Controller instance: call the class, subclass "
+            "dosc_env.Controller, or wrap a function in dosc_env.FunctionController."
+        )
+
+
+def _blocks(env: DoscParallelEnv, controller: Controller, seed: int) -> Iterator[_Block]:
+    """Play the episode, in blocks that end at every checkpoint."""
+    simulator, shape = env._simulator, env.facts.action_shape
+    horizon, n, d, k = env.scenario.size
+    env.reset(seed=seed)
+    controller.reset(env.facts, seed)
+    step = max(1, _NUMBERS_PER_BLOCK // (n * (d + k)))
+    ends = np.union1d(checkpoints(horizon), np.arange(step, horizon, step))
+    for length in np.diff(ends, prepend=0).tolist():
+        rows = []
+        for _ in range(length):
+            actions = controller.act(simulator.observe(np.float64)[0])
+            played = env._play(simulator.checked_actions(actions, shape))
+            rows.append((played.points, played.local_costs, played.network_costs, played.clipped))
+            if simulator.diverged.item():
+                break
+            controller.learn(simulator.feedback())
+        yield _Block(*map(np.concatenate, zip(*rows, strict=True)))
+        if simulator.diverged.item():
+            break
+    env.agents = []
+
+
+def _run(
+    env: DoscParallelEnv, controller: Controller, seed: int | None, kept: list[_Block] | None
+) -> Summary:
+    simulator, scenario = env._simulator, env.scenario
+    horizon, n, d, _ = scenario.size
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**63))
+    marks = set(checkpoints(horizon).tolist())
+    totals, metrics = np.zeros(n), dict[str, float]()
+    cost_curve, disagreement_curve = [], []
+    t = since = clipped = 0
+    spread, started = 0.0, time.perf_counter()
+    for block in _blocks(env, controller, seed):
+        if kept is not None:
+            kept.append(block)
+        states, actions = block.points[..., :d], block.points[..., d:]
+        if scenario.metrics is not None:
+            local = simulator.cost_sequence().local(slice(t, t + len(states)))
+            for name, values in scenario.metrics(local, states, actions).items():
+                metrics[name] = metrics.get(name, 0.0) + float(values.sum()) / n
+        t += len(states)
+        totals += block.network_costs.sum(axis=0)
+        clipped += int(block.clipped.sum())
+        spread += np.square(states - states.mean(axis=1, keepdims=True)).sum()
+        if t in marks:
+            cost_curve.append(totals.max())
+            disagreement_curve.append(np.sqrt(spread / (n * (t - since))))
+            spread, since = 0.0, t
+    seconds = (time.perf_counter() - started) / t
+    adaptive = scenario.disturbance.adaptive
+    met = simulator.disturbances[0, : t if adaptive else horizon].copy()
+    problem = Problem(scenario.system, met, simulator.cost_sequence(), scenario.max_action, adaptive)
+    return Summary(
+        scenario_name=scenario.name,
+        seed=int(seed),
+        problem=problem,
+        diverged=simulator.diverged.item(),
+        rounds=t,
+        totals=totals,
+        cost_curve=np.array(cost_curve),
+        disagreement_curve=np.array(disagreement_curve),
+        clipped=clipped,
+        metrics=metrics,
+        seconds_per_round=seconds,
+    )
+
+
+def rollout_summary(
+    env: DoscParallelEnv, controller: Controller, seed: int | None = None
+) -> Summary:
+    """`rollout` for long or large runs: the same totals, with no array of size T × n kept."""
+    require_playable(env, controller)
+    return _run(env, controller, seed, None)
+
+
+def rollout(env: DoscParallelEnv, controller: Controller, seed: int | None = None) -> Episode:
+    """Play the episode of `seed` to its end and return all of it."""
+    require_playable(env, controller)
+    horizon, n, d, k = env.scenario.size
+    checks.within_budget("The trajectories (rollout_summary keeps none)", horizon, n, d + k)
+    blocks: list[_Block] = []
+    summary = _run(env, controller, seed, blocks)
+    return Episode(
+        **vars(summary),
+        states=np.concatenate([*(b.points[..., :d] for b in blocks), env._simulator.states]),
+        actions=np.concatenate([block.points[..., d:] for block in blocks]),
+        local_costs=np.concatenate([block.local_costs for block in blocks]),
+        network_costs=np.concatenate([block.network_costs for block in blocks]),
+    )
