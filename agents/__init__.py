@@ -1,3 +1,26 @@
+"""Controllers for dosc-env. Importing this package loads no torch."""
+
 from agents.classical import LQR, HInfinity, LinearGain, Random, Zero
+from agents.mpc import MPC
 from agents.online.controllers import DFC, DOSC, OSC, DistributedDFC, NewtonDOSC
 from agents.online.node import Node
+from agents.rl.baselines import PPO, SAC
+from agents.rl.policy import SavedPolicy
+
+__all__ = [
+    "DFC",
+    "DOSC",
+    "LQR",
+    "MPC",
+    "OSC",
+    "PPO",
+    "SAC",
+    "DistributedDFC",
+    "HInfinity",
+    "LinearGain",
+    "NewtonDOSC",
+    "Node",
+    "Random",
+    "SavedPolicy",
+    "Zero",
+]

@@ -3,13 +3,14 @@
 import numpy as np
 
 from agents.online.geometry import Geometry
-from agents.online.rule import Costs, Rule
+from agents.local_models import Costs
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array
 
-STEP = 0.5
+STEP = 0.35
 FIRST_REACH = 0.3
-AVERAGING = 4.0
+AVERAGING = 50.0
 FORGET=2.0
 
 

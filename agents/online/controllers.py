@@ -28,7 +28,7 @@ class _Spectral(OnlineController):
         gamma: float | None = None,
         memory: int | None = None,
         filters: int | None = None,
-        base_gain: Any = "lqr",
+        base_gain: Any = "auto",
         bias: bool = True,
     ) -> None:
         """Every default works unaided.
@@ -37,7 +37,8 @@ class _Spectral(OnlineController):
             gamma: γ of the Hankel matrix; by default the plant's own margin, at most 0.1.
             memory: m; by default ⌈4/γ⌉.
             filters: h; by default 4.
-            base_gain: K₀, shape (k, d); "lqr" for the neutral LQR gain; None for none.
+            base_gain: K₀, shape (k, d); None for none; "lqr" for the neutral LQR gain; "auto"
+                for that and, on a slow stable plant, a second learner over a gentle gain.
             bias: Whether to learn a constant term too, which tracking needs.
         """
         super().__init__(base_gain, bias)
@@ -117,7 +118,7 @@ class NewtonDOSC(_Spectral):
 
 class _Lagged(OnlineController):
     def __init__(
-        self, *, memory: int = DEFAULT_LAGS, base_gain: Any = "lqr", bias: bool = True
+        self, *, memory: int = DEFAULT_LAGS, base_gain: Any = "auto", bias: bool = True
     ) -> None:
         """`memory` is the number of lags; `base_gain` and `bias` are as for `DOSC`."""
         super().__init__(base_gain, bias)

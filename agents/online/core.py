@@ -3,20 +3,25 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from agents.online.adaptive import AdaptiveGradient
 from agents.online.descent import GradientDescent
 from agents.online.projections import Ball
-from agents.online.rule import Costs, Rule
+from agents.local_models import MeanCost
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
-from agents.online.trust import Trusted
+from agents.online.trust import Paired, Trusted
 from dosc_env import Controller, Facts, Feedback, LinearSystem
 from dosc_env.errors import OutOfOrderError
 from dosc_env.model import checks
 from dosc_env.model.checks import Array
+from dosc_env.model.system import STABLE_BELOW, riccati_gain, spectral_radius
+
+_SLOW_FROM = 0.95
+GENTLE_PRICE = 1000.0
 
 # Builds a rule from the surrogate, the number of rows, the facts and the controller's stream.
 Recipe = Callable[[Surrogate, int, Facts, np.random.Generator], Rule]
@@ -45,37 +50,12 @@ class Plain:
         return GradientDescent(surrogate, rows, self.step_size, Ball(self.radius), start)
 
 
-@dataclass(slots=True)
-class _MeanCost:
-    """The mean of all the agents' costs, as the cost of a single row."""
-
-    costs: Costs
-    n_agents: int
-
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        values, slopes = self.costs.evaluate(points.repeat(self.n_agents, axis=-2))
-        return values.mean(axis=-1, keepdims=True), slopes.mean(axis=-2, keepdims=True)
-
-    def value_at(self, points: Array) -> Array:
-        values = self.costs.value_at(points.repeat(self.n_agents, axis=-2))
-        return values.mean(axis=-1, keepdims=True)
-
-
-class Learners:
-    """Some rows of an online controller: a whole team, the centre, or a single device."""
-
-    def __init__(self, gain: Array, rule: Rule) -> None:
-        self.gain, self.rule = gain, rule
-
-    def act(self, states: Array) -> Array:
-        """u = K₀x + M z for states of shape (agents, d)."""
-        return states.dot(self.gain.T) + self.rule.offsets()
-
-    def send(self, costs: Costs, disturbance: Array) -> Array:
-        """Close the round and return the messages; `rule.receive` takes their mix."""
-        messages = self.rule.send(costs)
-        self.rule.surrogate.advance(disturbance)
-        return messages
+def _gentle_gain(system: LinearSystem) -> Array | None:
+    """For a stable but slow plant, the LQR gain with actions far dearer than neutral."""
+    if not _SLOW_FROM < spectral_radius(system.A) < STABLE_BELOW:
+        return None
+    d, k = system.B.shape
+    return riccati_gain(system.A, system.B, np.eye(d), GENTLE_PRICE * np.eye(k))
 
 
 class OnlineController(Controller):
@@ -89,65 +69,73 @@ class OnlineController(Controller):
     _recipe: Recipe = staticmethod(adaptive)
 
     def __init__(self, base_gain: Any, bias: bool) -> None:
+        self._base_gain: Any = None
         if isinstance(base_gain, str):
-            self._base_gain: Any = checks.one_of("base_gain", base_gain, ["lqr"])
-        else:
-            self._base_gain = None if base_gain is None else checks.real_array("base_gain", base_gain)
+            self._base_gain = checks.one_of("base_gain", base_gain, ("auto", "lqr"))
+        elif base_gain is not None:
+            self._base_gain = checks.real_array("base_gain", base_gain)
         self._bias = checks.flag("bias", bias)
-        self._learners: Learners | None = None
-        self.knows = ("model", "all costs") if self.centralized else ("model", "own cost", "neighbours")
+        self._rule: Rule | None = None
+        sources = ("all costs",) if self.centralized else ("own cost", "neighbours")
+        self.knows = ("model", *sources)
 
     @abstractmethod
     def _bank(self, system: LinearSystem, gain: Array) -> Array:
         """The filters, shape (memory, count)."""
 
-    def _build(self, facts: Facts, rows: int, rng: np.random.Generator) -> Learners:
-        system = facts.system
-        named = isinstance(self._base_gain, str)
-        gain = system.neutral_gain if named else system.stabilising_gain("base_gain", self._base_gain)
-        surrogate = Surrogate(system, gain, self._bank(system, gain), self._bias)
-        checks.within_budget("The agents' parameters", rows, surrogate.size)
-        return Learners(gain, self._recipe(surrogate, rows, facts, rng))
+    def _build(self, facts: Facts, rows: int, rng: np.random.Generator) -> Rule:
+        """The rule for some rows: a whole team, the centre, or a single device."""
+        system, named = facts.system, isinstance(self._base_gain, str)
+
+        def over(gain: Array) -> Rule:
+            surrogate = Surrogate(system, gain, self._bank(system, gain), self._bias)
+            checks.within_budget("The agents' parameters", rows, surrogate.size)
+            return self._recipe(surrogate, rows, facts, rng)
+
+        if not named:
+            return over(system.stabilising_gain("base_gain", self._base_gain))
+        first = over(system.neutral_gain)
+        gentle = _gentle_gain(system) if self._base_gain == "auto" else None
+        if gentle is None or not isinstance(first, Trusted):
+            return first
+        return Paired(first, cast(Trusted, over(gentle)))
 
     @property
-    def _running(self) -> Learners:
-        if self._learners is None:
+    def _running(self) -> Rule:
+        if self._rule is None:
             raise OutOfOrderError("Call controller.reset(env.facts) before the first action.")
-        return self._learners
+        return self._rule
 
     @property
     def base_gain(self) -> Array:
         """K₀ in the episode under way, shape (k, d)."""
-        return self._running.gain
+        return self._running.surrogate.gain
 
     @property
     def parameters(self) -> Array:
         """M as played now, shape (n, k, features); one row if centralized."""
-        rule = self._running.rule
-        return rule.parameters.reshape(len(rule.parameters), rule.surrogate.k, -1).copy()
+        return self._running.played()
 
     def start(self) -> None:
         rows = 1 if self.centralized else self.facts.n_agents
-        self._learners = self._build(self.facts, rows, self.rng)
-        rule, talks = self._learners.rule, len(self.facts.network.links) > 0
+        self._rule = rule = self._build(self.facts, rows, self.rng)
+        talks = len(self.facts.network.links) > 0
         # The centre needs one gradient in M from each agent.
-        self.numbers_sent = rule.surrogate.size if self.centralized else rule.message_size * talks
+        self.numbers_sent = self.parameters.size if self.centralized else rule.message_size * talks
         self._awaiting_feedback = False
 
     def act(self, observations: Array) -> Array:
-        learners = self._running
+        rule = self._running
         if self._awaiting_feedback:
             raise OutOfOrderError("Call controller.learn(env.feedback()) after every env.step.")
         self._awaiting_feedback = True
-        return self.facts.silent(learners.act(observations[:, : learners.gain.shape[1]]))
+        return self.facts.silent(rule.act(observations[:, : rule.surrogate.d]))
 
     def learn(self, feedback: Feedback) -> None:
-        learners = self._running
+        rule, costs = self._running, feedback.costs
         if not self._awaiting_feedback:
             raise OutOfOrderError("Call controller.learn once a round, after act and env.step.")
         self._awaiting_feedback = False
-        if self.centralized:
-            mean = _MeanCost(feedback.costs, self.facts.n_agents)
-            learners.rule.receive(learners.send(mean, feedback.disturbance))
-        else:
-            learners.rule.receive(feedback.mix(learners.send(feedback.costs, feedback.disturbance)))
+        messages = rule.send(MeanCost(costs, self.facts.n_agents) if self.centralized else costs)
+        rule.advance(feedback.disturbance)
+        rule.receive(messages if self.centralized else feedback.mix(messages))

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.online.rule import Costs, Rule
+from agents.local_models import Costs
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array
 

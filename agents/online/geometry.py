@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 
+from agents.local_models import reciprocal
 from agents.online.surrogate import Surrogate
 from dosc_env.model import checks
 from dosc_env.model.checks import Array
@@ -22,11 +23,6 @@ def _input_responses(surrogate: Surrogate, rounds: int = 200) -> Array:
         response = surrogate.transition @ response
         energy += response**2
     return energy[: surrogate.d]
-
-
-def reciprocal(values: Array) -> Array:
-    """1 / values, and 0 where a value is 0."""
-    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 1e-290)
 
 
 class Geometry:

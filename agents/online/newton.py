@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from agents.online.geometry import Geometry, reciprocal
-from agents.online.rule import Costs, Rule
+from agents.online.geometry import Geometry
+from agents.local_models import Costs, local_model, reciprocal
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array
 
@@ -13,26 +14,6 @@ FORGET = 1.0
 PROBE = 0.5
 REACH = 3.0
 SOLVE=0.03
-
-
-def secant_curvature(costs: Costs, points: Array, spread: Array) -> tuple[Array, Array]:
-    """Gradients (rows, m) and a positive semidefinite curvature (rows, m, m), from gradients alone.
-
-    Column c is (∇f(z + s_c e_c) − ∇f(z − s_c e_c)) / 2s_c. That is the Hessian of a quadratic,
-    and for a kink it is the curvature seen by points scattered over ±s.
-    """
-    m = len(spread)
-    probes = np.vstack((np.diag(spread), -np.diag(spread), np.zeros(m)))
-    slopes = costs.evaluate(points + probes[:, None])[1]
-    unit = ((slopes[:m] - slopes[m:-1]) * (spread / 2)).transpose(1, 0, 2)
-    values, axes = np.linalg.eigh((unit + unit.mT) / 2)
-    values = np.maximum(values, 0)
-    # Where the cost is flat or linear the model would have no minimum. Bend it just enough to
-    # keep its minimum within REACH probe widths.
-    lack = np.linalg.norm(slopes[-1] * spread, axis=1) / REACH - values.sum(axis=1)
-    values += np.maximum(lack, 0)[:, None] / m
-    axes = reciprocal(spread)[:, None] * axes
-    return slopes[-1], (axes * values[:, None]) @ axes.mT
 
 
 class Newton(Rule):
@@ -51,7 +32,7 @@ class Newton(Rule):
         self._round += 1
         self._geometry.observe()
         points = surrogate.points(self.parameters)
-        slopes, curvature = secant_curvature(costs, points, PROBE * self._geometry.spread)
+        slopes, _, curvature = local_model(costs, points, PROBE * self._geometry.spread, REACH)
         hessians = (jacobian.T @ (curvature @ jacobian)).reshape(len(points), -1)
         pulls = (np.matvec(curvature, points - surrogate.base) - slopes) @ jacobian
         self._models *= 1 - FORGET / (self._round + FORGET)

@@ -27,12 +27,12 @@ class Node:
             raise InputError("A node needs DOSC(), DistributedDFC() or NewtonDOSC().")
         checks.integer("agent", agent, 0, facts.n_agents - 1)
         self._facts = facts
-        self._learners = controller._build(facts, 1, Streams.of(seed).controller)
+        self._rule = controller._build(facts, 1, Streams.of(seed).controller)
         row = scipy.sparse.coo_array(facts.network.P[[agent]])
         self._weights = dict(zip(row.col.tolist(), row.data.tolist(), strict=True))
         del self._weights[agent]
         self.neighbours = tuple(sorted(self._weights))
-        self.message_size = self._learners.rule.message_size
+        self.message_size = self._rule.message_size
         self._next = "act"
 
     def _expect(self, call: str) -> None:
@@ -51,7 +51,7 @@ class Node:
         self._expect("act")
         self._state = self._vector("state", state, self._facts.system.state_size)
         limit = self._facts.max_action
-        self._action = np.clip(self._learners.act(self._state[None])[0], -limit, limit)
+        self._action = np.clip(self._rule.act(self._state[None])[0], -limit, limit)
         self._next = "observe"
         return self._action.copy()
 
@@ -73,7 +73,8 @@ class Node:
         # Subtraction leaves rounding noise where w is zero, and the learner would magnify it.
         noise = np.abs(system.A) @ np.abs(self._state) + np.abs(system.B) @ np.abs(action)
         disturbance[np.abs(disturbance) < 1e-14 * noise] = 0
-        self._message = self._learners.send(cost, disturbance)[0].copy()
+        self._message = self._rule.send(cost)[0].copy()
+        self._rule.advance(disturbance)
         self._next = "receive"
         return self._message.copy()
 
@@ -86,5 +87,5 @@ class Node:
                 raise InputError(f"Agent {sender!r} is not among the neighbours {self.neighbours}.")
             theirs = self._vector(f"The message of agent {sender}", message, self.message_size)
             mixed += self._weights[sender] * (theirs - self._message)
-        self._learners.rule.receive(mixed[None])
+        self._rule.receive(mixed[None])
         self._next = "act"

@@ -1,22 +1,14 @@
 """What an update rule is. A row is one learner: an agent, or the one centralized learner."""
 
 from abc import ABC, abstractmethod
-from typing import Protocol
 
+from agents.local_models import Costs
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array
 
 
-class Costs(Protocol):
-    """A cost function for each row, on points of shape (..., rows, m)."""
-
-    def evaluate(self, points: Array) -> tuple[Array, Array]: ...
-
-    def value_at(self, points: Array) -> Array: ...
-
-
 class Rule(ABC):
-    """One round is `offsets`, then `send`, then gossip, then `receive`.
+    """One round is `act`, `send`, `advance`, then gossip, then `receive`.
 
     Rows meet only in the gossip between `send` and `receive`. That is what lets one class serve
     a whole team and a single device.
@@ -27,6 +19,18 @@ class Rule(ABC):
 
     def __init__(self, surrogate: Surrogate) -> None:
         self.surrogate = surrogate
+
+    def played(self) -> Array:
+        """M as it is being played, shape (rows, k, features)."""
+        return self.parameters.reshape(len(self.parameters), self.surrogate.k, -1).copy()
+
+    def act(self, states: Array) -> Array:
+        """u = K₀x + offsets for states of shape (agents, d)."""
+        return states.dot(self.surrogate.gain.T) + self.offsets()
+
+    def advance(self, disturbance: Array) -> None:
+        """Move the surrogate to the next round, given w[t]."""
+        self.surrogate.advance(disturbance)
 
     def offsets(self) -> Array:
         """What to add to K₀x in this round, shape (rows, k)."""

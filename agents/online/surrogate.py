@@ -23,6 +23,7 @@ class Surrogate:
 
     def __init__(self, system: LinearSystem, gain: Array, bank: Array, bias: bool) -> None:
         self.d, self.k = d, k = system.B.shape
+        self.gain = gain
         self._memory, count = bank.shape
         checks.within_budget("The surrogate's Jacobian", d + k, k, count * d + 1)
         self._filters = np.ascontiguousarray(bank.T)

@@ -1,8 +1,13 @@
-"""A guard that plays only as much of a learner's correction as has been paying off."""
+"""Guards that follow a learner only as far as doing so has been paying off.
+
+The plant is linear, so any mixture of two trajectories is a trajectory that can be played, and
+its cost is convex in the mixing weight.
+"""
 
 import numpy as np
 
-from agents.online.rule import Costs, Rule
+from agents.local_models import Costs
+from agents.online.rule import Rule
 from dosc_env.model.checks import Array
 
 FORGET = 3.0
@@ -12,48 +17,100 @@ _PARABOLA = np.array([[3.0, 4.0], [-4.0, -8.0], [1.0, 4.0]])
 _SURPRISE = 9.0
 
 
-class Trusted(Rule):
-    """Plays u = K₀x + α M z, with α in [0, 1] chosen on the learner's record.
+class _Record:
+    """Finds the `share` α in [0, 1], shape (rows, 1), at which origin + α·deviation costs least.
 
-    Had every correction so far been played in full, the point would be base + δ_t. The cost of
-    base + α δ_t is convex in α; its parabolas are summed, with old rounds fading, and gossiped,
-    and α is their minimum. Each correction was fixed before its cost was seen, so overfitting
-    earns no trust, and α = 0 is the base gain.
+    Each round's cost is a parabola in α. The parabolas are summed, weighting round t by about t³,
+    and gossiped as two numbers. Each deviation was fixed before its cost was seen, so
+    overfitting earns no share.
     """
+
+    def __init__(self, rows: int) -> None:
+        self._sums, self.share, self._round = np.zeros((rows, 2)), np.zeros((rows, 1)), 0
+
+    def send(self, costs: Costs, origin: Array, deviations: Array) -> Array:
+        self._round += 1
+        values = costs.value_at(_SHARES * deviations + origin)
+        return self._sums * (self._round / (self._round + FORGET)) + values.T.dot(_PARABOLA)
+
+    def receive(self, mixed: Array) -> None:
+        self._sums, gain = mixed, np.maximum(mixed[:, :1], 0)
+        self.share = gain / (np.maximum(mixed[:, 1:], gain) + 1e-300)
+
+
+class Trusted(Rule):
+    """Plays u = K₀x + α M z, with α chosen on the learner's record. α = 0 is the base gain."""
 
     def __init__(self, learner: Rule) -> None:
         super().__init__(learner.surrogate)
-        rows = len(learner.parameters)
         self._learner, self.message_size = learner, learner.message_size + 2
-        self._deviations = np.zeros((rows, len(self.surrogate.base)))
-        self._record, self._trust = np.zeros((rows, 2)), np.zeros((rows, 1))
         self._offsets = learner.offsets()
-        self._round, self._loudest = 0, 0.0
+        self._record, self._loudest = _Record(len(self._offsets)), 0.0
+        # How far the point would be from the base gain's, had every M z been played in full.
+        self._deviations = np.zeros((len(self._offsets), len(self.surrogate.base)))
 
-    @property
-    def parameters(self) -> Array:  # type: ignore[override]
-        return self._trust * self._learner.parameters
+    def played(self) -> Array:
+        return self._record.share[..., None] * self._learner.played()
 
     def offsets(self) -> Array:
-        return self._trust * self._offsets
+        return self._record.share * self._offsets
+
+    def points(self) -> Array:
+        """The point (x, u) that this rule is steering along, shape (rows, m)."""
+        return self.surrogate.base + self._record.share * self._deviations
 
     def send(self, costs: Costs) -> Array:
-        surrogate = self.surrogate
-        self._round += 1
-        self._deviations = self._deviations.dot(surrogate.transition.T)
-        self._deviations[:, surrogate.d :] += self._offsets
-        values = costs.value_at(_SHARES * self._deviations + surrogate.base)
-        record = self._record * (self._round / (self._round + FORGET)) + values.T.dot(_PARABOLA)
+        record = self._record.send(costs, self.surrogate.base, self._deviations)
         return np.concatenate((self._learner.send(costs), record), axis=1)
 
     def receive(self, mixed: Array) -> None:
+        surrogate = self.surrogate
         self._learner.receive(mixed[:, :-2])
-        self._offsets, self._record = self._learner.offsets(), mixed[:, -2:]
-        gain = np.maximum(mixed[:, -2:-1], 0)
-        self._trust = gain / (np.maximum(mixed[:, -1:], gain) + 1e-300)
+        self._record.receive(mixed[:, -2:])
+        self._offsets = self._learner.offsets()
+        self._deviations = self._deviations.dot(surrogate.transition.T)
+        self._deviations[:, surrogate.d :] += self._offsets
         # The record says nothing of disturbances far larger than any so far.
-        filtered = self.surrogate.features[: self.surrogate.filtered_size]
+        filtered = surrogate.features[: surrogate.filtered_size]
         if (loudness := filtered.dot(filtered)) > self._loudest:
             if loudness > _SURPRISE * self._loudest:
-                self._trust *= _SURPRISE * self._loudest / loudness
+                self._record.share *= _SURPRISE * self._loudest / loudness
             self._loudest = loudness
+
+
+class Paired(Rule):
+    """Two learners over different base gains, mixed by their record. It starts as the first.
+
+    On a slow plant with costly actions, M would have to cancel almost all of a strong base gain,
+    to an accuracy that it cannot learn in time. A learner over a gentle gain has no such trouble.
+    """
+
+    def __init__(self, first: Trusted, second: Trusted) -> None:
+        super().__init__(first.surrogate)
+        self._first, self._second = first, second
+        self.message_size = first.message_size + second.message_size + 2
+        self._record = _Record(len(first.offsets()))
+
+    def played(self) -> Array:
+        share = self._record.share[..., None]
+        both = (1 - share) * self._first.played(), share * self._second.played()
+        return np.concatenate(both, axis=-1)
+
+    def offsets(self) -> Array:
+        first, d = self._first.points(), self.surrogate.d
+        mixture = first + self._record.share * (self._second.points() - first)
+        return mixture[:, d:] - mixture[:, :d].dot(self.surrogate.gain.T)
+
+    def send(self, costs: Costs) -> Array:
+        first = self._first.points()
+        record = self._record.send(costs, first, self._second.points() - first)
+        return np.concatenate((self._first.send(costs), self._second.send(costs), record), axis=1)
+
+    def advance(self, disturbance: Array) -> None:
+        self._first.advance(disturbance)
+        self._second.advance(disturbance)
+
+    def receive(self, mixed: Array) -> None:
+        self._first.receive(mixed[:, : self._first.message_size])
+        self._second.receive(mixed[:, self._first.message_size : -2])
+        self._record.receive(mixed[:, -2:])

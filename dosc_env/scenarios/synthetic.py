@@ -35,7 +35,7 @@ def unlike_weights(
 
 
 def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
-    Q, R = unlike_weights(size, rng, prices=(0.3, 10.0))
+    Q, R = unlike_weights(size, rng, prices=(0.3, 30.0))
     schedule = disturbances.switching_schedule(rng, size.horizon, dwell=25, stages=STAGES)
     return costs.Quadratic(Q, R, schedule=schedule)
 
@@ -45,7 +45,7 @@ def build() -> Scenario:
     return Scenario(
         plant((0.9, 0.8, 0.6, 0.4)),
         Network.ring(8),
-        disturbances.Noise(0.6) + disturbances.Sinusoids(0.15, periods=(17, 61)),
+        disturbances.Noise(0.9) + disturbances.Sinusoids(0.2, periods=(17, 61)),
         costs.Drawn(_draw_costs),
         horizon=2000,
         max_action=1.0,

@@ -44,6 +44,9 @@ class Controller(ABC):
         self.rng = np.random.default_rng() if seed is None else Streams.of(seed).controller
         self.start()
 
+    def check(self, facts: Facts) -> None:  # noqa: B027
+        """Raise `InputError` if this cannot drive that environment. A study asks before it runs."""
+
     def start(self) -> None:  # noqa: B027
         """Set up for an episode; `self.facts` and `self.rng` are ready."""
 

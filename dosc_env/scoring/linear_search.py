@@ -7,7 +7,7 @@ from dosc_env.model.checks import Array
 from dosc_env.model.system import STABLE_BELOW, riccati_gain, spectral_radius
 from dosc_env.scoring.episode import Problem
 from dosc_env.scoring.objective import Objective
-from dosc_env.scoring.quasi_newton import minimise
+from dosc_env.scoring.quasi_newton import Function, minimise
 from dosc_env.scoring.recursion import Recursion
 
 _PATTERN_SWEEPS = 25
@@ -86,6 +86,15 @@ def _starts(problem: Problem, objective: Objective, spread: Array) -> list[Array
     return [*(g for g in gains if g is not None), system.neutral_gain, 0 * system.neutral_gain]
 
 
+def _scattered(function: Function, centre: Array, count: int) -> list[Array]:
+    """Random stabilising starts around `centre`. Short episodes often have several minima."""
+    starts = []
+    for offset in np.random.default_rng(0).uniform(-2, 2, (count, len(centre))):
+        candidates = (centre + offset * 0.6**shrink for shrink in range(20))
+        starts.append(next((c for c in candidates if np.isfinite(function(c)[0])), centre))
+    return starts
+
+
 def search(problem: Problem, objective: Objective) -> tuple[Array, Array]:
     """The best gain found, shape (k, d), and its trajectory (T, d + k)."""
     cost, d = GainCost(problem, objective), objective.d
@@ -104,6 +113,7 @@ def search(problem: Problem, objective: Objective) -> tuple[Array, Array]:
 
     starts = [(gain / units).ravel() for gain in _starts(problem, objective, spread)]
     starts.sort(key=lambda start: scaled(start)[0])
+    starts += _scattered(scaled, starts[0], count=int(np.clip(10_000 // horizon, 2, 24)))
     # A user's function costs n·T Python calls for each evaluation.
     rough = [minimise(scaled, start, 1e-4) for start in starts[: 2 if objective.opaque else None]]
     best = minimise(scaled, min(rough, key=lambda found: found.value), 1e-11)

@@ -1,0 +1,1 @@
+"""Stable-Baselines3 baselines. Only training needs torch; a trained policy runs on NumPy."""

@@ -1,0 +1,112 @@
+"""A trained policy as plain arrays, so that it loads without torch or pickle in any release."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dosc_env import Controller, Facts, storage
+from dosc_env.errors import InputError, OutOfOrderError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+
+FORMAT, FORMAT_VERSION = "dosc-env policy", 1
+OBSERVATION_CLIP = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A deterministic multilayer perceptron with its normalisation; docs/formats.md has the keys."""
+
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    def __call__(self, observations: Array) -> Array:
+        """Actions (..., n, action size) from observations (..., n, observation size)."""
+        header, arrays = self.header, self.arrays
+        rows = observations.reshape(-1, len(arrays["mean"]))
+        signal = np.clip((rows - arrays["mean"]) / arrays["std"], -OBSERVATION_CLIP, OBSERVATION_CLIP)
+        for layer in range(header["layers"]):
+            if layer:
+                signal = np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
+            signal = signal @ arrays[f"weight_{layer}"].T + arrays[f"bias_{layer}"]
+        unit = np.tanh(signal) if header["squash"] else np.clip(signal, -1, 1)
+        return header["action_scale"] * unit.reshape(*observations.shape[:-1], -1)
+
+    def misfit(self, facts: Facts, transfer: bool) -> str | None:
+        """Why this network cannot drive that environment, if it cannot."""
+        header, A, B = self.header, self.arrays["A"], self.arrays["B"]
+        if B.shape != facts.system.B.shape:
+            return f"it has (states, inputs) = {B.shape}, not {facts.system.B.shape}"
+        if header["centralized"] and header["n_agents"] != facts.n_agents:
+            return f"it is centralized over {header['n_agents']} agents, not {facts.n_agents}"
+        sizes = header["observation_size"], header["env_options"].get("message_size", 0)
+        if sizes != (facts.observation_size, facts.message_size):
+            return f"it needs an environment made with {header['env_options'] or 'no options'}"
+        pairs = (A, facts.system.A), (B, facts.system.B)
+        if not transfer and not all(np.allclose(*pair, rtol=1e-6, atol=1e-12) for pair in pairs):
+            return "the plant is another one (transfer=True allows that)"
+        return None
+
+
+class NetworkController(Controller):
+    """Plays a `Network`, and saves it."""
+
+    _network: Network | None = None
+    _transfer = False
+
+    @property
+    def network(self) -> Network:
+        if self._network is None:
+            raise OutOfOrderError("This policy is not trained yet: call .train(scenario) first.")
+        return self._network
+
+    def _adopt(self, network: Network) -> None:
+        self._network, self.env_options = network, network.header["env_options"]
+        self._state_knowledge(network.header["centralized"])
+
+    def _state_knowledge(self, centralized: bool) -> None:
+        sources = ("all costs",) if centralized else ("own cost", "neighbours")
+        self.knows = (*sources, "offline training")
+
+    @property
+    def training_steps(self) -> int:
+        """The transitions that it was trained on, as Stable-Baselines3 counts them."""
+        return self.network.header["steps"]
+
+    def check(self, facts: Facts) -> None:
+        if self._network is not None and (reason := self._network.misfit(facts, self._transfer)):
+            raise InputError(
+                f"The policy trained on {self._network.header['scenario']!r} does not fit this "
+                f"scenario: {reason}. Train one for it with `dosc train`."
+            )
+
+    def start(self) -> None:
+        facts, centralized = self.facts, self.network.header["centralized"]
+        self.check(facts)
+        shared = sum(facts.system.B.shape) + facts.message_size  # a gradient and a message
+        talks = len(facts.network.links) > 0
+        self.numbers_sent = facts.observation_size if centralized else shared * talks
+
+    def act(self, observations: Array) -> Array:
+        return self.network(observations)
+
+    def dump(self) -> bytes:
+        """The policy file's content."""
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, **self.network.header}
+        return storage.pack(header, self.network.arrays)
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the weights and the normalisation statistics to one .npz file."""
+        storage.write_atomically(path, self.dump())
+
+    def _load(self, stored: storage.PathLike | bytes) -> None:
+        self._adopt(Network(*storage.unpack(stored, FORMAT, FORMAT_VERSION)))
+
+
+class SavedPolicy(NetworkController):
+    """A policy that `dosc train` or `.save` wrote. `transfer` lets it drive another plant."""
+
+    def __init__(self, path: storage.PathLike, *, transfer: bool = False) -> None:
+        self._transfer = checks.flag("transfer", transfer)
+        self._load(path)

@@ -1,0 +1,100 @@
+"""Writing files so that a crash or a full disk leaves the old content, and never half a file."""
+
+import contextlib
+import io
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from dosc_env.errors import InputError, StorageError
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+
+PathLike = str | os.PathLike[str]
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write to a hidden neighbour, flush it to disk, then rename it over `path`."""
+    target = Path(path)
+    temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with temporary.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, target)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {target}: {error.strerror}. Free some space or choose another folder; "
+            "what was stored before is intact."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def require_writable(folder: PathLike) -> None:
+    """Find out before a long computation, not after it."""
+    probe = Path(folder) / f".writable-{os.getpid()}"
+    write_atomically(probe, "yes")
+    probe.unlink()
+
+
+def require_format(header: Any, kind: str, newest: int, source: Any) -> None:
+    """Refuse a file of another kind, or one from a later release."""
+    if not isinstance(header, dict) or header.get("format") != kind:
+        raise InputError(f"{source} is not a {kind} file.")
+    if (version := header.get("format_version")) not in range(1, newest + 1):
+        raise InputError(
+            f"{source} has format version {version!r}, but this release reads up to {newest}: "
+            "upgrade dosc-env."
+        )
+
+
+def read_npy(file: IO[bytes], source: Any) -> Array:
+    """One .npy array. Its header is judged first, so nothing huge is allocated or unpickled."""
+    formats = np.lib.format
+    old = formats.read_magic(file) == (1, 0)
+    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+    if dtype.kind not in "biuf":
+        raise InputError(f"{source} holds {dtype.name} values: save a plain array of real numbers.")
+    checks.within_budget(str(source), *shape)
+    file.seek(0)
+    return formats.read_array(file, allow_pickle=False)
+
+
+def pack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
+    """An .npz archive of `arrays`, with the `header` inside as JSON bytes."""
+    buffer = io.BytesIO()
+    members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    np.savez_compressed(buffer, **members, **arrays)
+    return buffer.getvalue()
+
+
+def unpack(stored: PathLike | bytes, kind: str, newest: int) -> tuple[Any, dict[str, Array]]:
+    """The header and arrays that `pack` wrote."""
+    source = "The stored data" if isinstance(stored, bytes) else os.fspath(stored)
+    try:
+        with zipfile.ZipFile(io.BytesIO(stored) if isinstance(stored, bytes) else stored) as archive:
+            if "header.npy" not in archive.namelist():
+                raise InputError(f"{source} is not a {kind} file.")
+            arrays = {
+                name.removesuffix(".npy"): read_npy(archive.open(name), source)
+                for name in archive.namelist()
+            }
+        header = json.loads(arrays.pop("header").tobytes())
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror}.") from error
+    except Exception as error:  # zipfile, zlib and NumPy each have their own
+        raise InputError(f"{source} is damaged or is not a {kind} file ({error}).") from error
+    require_format(header, kind, newest, source)
+    return header, arrays
