@@ -92,7 +92,9 @@ def game_gain(system: LinearSystem, level: float) -> Array | None:
         return None
     extremes = np.linalg.eigvalsh(value)[[0, -1]]
     residual = np.eye(d) + A.T @ value @ (A + inputs @ gains) - value
-    solved = np.abs(residual).max() < 1e-6 * extremes[1] and 0 < extremes[0] <= extremes[1] < level**2
+    solved = (
+        np.abs(residual).max() < 1e-6 * extremes[1] and 0 < extremes[0] <= extremes[1] < level**2
+    )
     stable = max(spectral_radius(A + inputs @ gains), spectral_radius(A + system.B @ gains[:k]))
     return gains[:k] if solved and stable < STABLE_BELOW else None
 

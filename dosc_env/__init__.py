@@ -1,6 +1,6 @@
 """A benchmark for distributed online control: environments, scoring and studies."""
 
-from dosc_env import errors
+from dosc_env import errors, theory
 from dosc_env.envs import make as _make
 from dosc_env.envs.information import Facts, Feedback
 from dosc_env.envs.make import env, gym_env, parallel_env, vector_env

@@ -62,7 +62,9 @@ def read_npy(file: IO[bytes], source: Any) -> Array:
     """One .npy array. Its header is judged first, so nothing huge is allocated or unpickled."""
     formats = np.lib.format
     old = formats.read_magic(file) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
+    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
+        file
+    )
     if dtype.kind not in "biuf":
         raise InputError(f"{source} holds {dtype.name} values: save a plain array of real numbers.")
     checks.within_budget(str(source), *shape)
@@ -82,7 +84,9 @@ def unpack(stored: PathLike | bytes, kind: str, newest: int) -> tuple[Any, dict[
     """The header and arrays that `pack` wrote."""
     source = "The stored data" if isinstance(stored, bytes) else os.fspath(stored)
     try:
-        with zipfile.ZipFile(io.BytesIO(stored) if isinstance(stored, bytes) else stored) as archive:
+        with zipfile.ZipFile(
+            io.BytesIO(stored) if isinstance(stored, bytes) else stored
+        ) as archive:
             if "header.npy" not in archive.namelist():
                 raise InputError(f"{source} is not a {kind} file.")
             arrays = {

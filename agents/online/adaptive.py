@@ -11,7 +11,7 @@ from dosc_env.model.checks import Array
 STEP = 0.35
 FIRST_REACH = 0.3
 AVERAGING = 50.0
-FORGET=2.0
+FORGET = 2.0
 
 
 class AdaptiveGradient(Rule):
@@ -34,7 +34,9 @@ class AdaptiveGradient(Rule):
         self._energy *= 1 - FORGET / (self._round + FORGET)
         self._energy += np.vecdot(steps, slopes.dot(surrogate.jacobian))
         self._iterates -= steps * (self._reach / np.sqrt(self._energy + 1e-300))[:, None]
-        self.parameters += (self._iterates - self.parameters) * (AVERAGING / (self._round + AVERAGING))
+        self.parameters += (self._iterates - self.parameters) * (
+            AVERAGING / (self._round + AVERAGING)
+        )
         return self._state
 
     def receive(self, mixed: Array) -> None:

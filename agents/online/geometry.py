@@ -12,7 +12,7 @@ _BLOCK = 32
 _GROWTH = 0.25
 RIDGE = 1.0
 RIDGE_FLOOR = 1e-4
-MIX=1.0
+MIX = 1.0
 
 
 def _input_responses(surrogate: Surrogate, rounds: int = 200) -> Array:

@@ -13,7 +13,7 @@ RIDGE_FLOOR = 1e-6
 FORGET = 1.0
 PROBE = 0.5
 REACH = 3.0
-SOLVE=0.03
+SOLVE = 0.03
 
 
 class Newton(Rule):

@@ -22,7 +22,9 @@ class Node:
     `receive` theirs. All nodes need the same `seed` only if the controller starts at random.
     """
 
-    def __init__(self, controller: OnlineController, facts: Facts, agent: int, seed: int = 0) -> None:
+    def __init__(
+        self, controller: OnlineController, facts: Facts, agent: int, seed: int = 0
+    ) -> None:
         if not isinstance(controller, OnlineController) or controller.centralized:
             raise InputError("A node needs DOSC(), DistributedDFC() or NewtonDOSC().")
         checks.integer("agent", agent, 0, facts.n_agents - 1)

@@ -59,7 +59,9 @@ class _Baseline(NetworkController):
 
         problem = load_scenario(scenario)
         settings = tuned_settings(self.algorithm, self._centralized, problem.name) | self._settings
-        run = training.Run(self.algorithm, self._centralized, self._seed, settings, self.env_options)
+        run = training.Run(
+            self.algorithm, self._centralized, self._seed, settings, self.env_options
+        )
         self._adopt(training.train(run, problem, progress))
         return self
 

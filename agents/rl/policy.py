@@ -25,10 +25,14 @@ class Network:
         """Actions (..., n, action size) from observations (..., n, observation size)."""
         header, arrays = self.header, self.arrays
         rows = observations.reshape(-1, len(arrays["mean"]))
-        signal = np.clip((rows - arrays["mean"]) / arrays["std"], -OBSERVATION_CLIP, OBSERVATION_CLIP)
+        signal = np.clip(
+            (rows - arrays["mean"]) / arrays["std"], -OBSERVATION_CLIP, OBSERVATION_CLIP
+        )
         for layer in range(header["layers"]):
             if layer:
-                signal = np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
+                signal = (
+                    np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
+                )
             signal = signal @ arrays[f"weight_{layer}"].T + arrays[f"bias_{layer}"]
         unit = np.tanh(signal) if header["squash"] else np.clip(signal, -1, 1)
         return header["action_scale"] * unit.reshape(*observations.shape[:-1], -1)

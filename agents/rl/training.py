@@ -77,7 +77,9 @@ def build_model(run: Run, scenario: Scenario) -> Any:
     rate = settings.pop("learning_rate")
     policy = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
     if run.algorithm == "ppo":
-        settings["batch_size"] = max(2, settings["n_steps"] * env.num_envs // settings.pop("batches"))
+        settings["batch_size"] = max(
+            2, settings["n_steps"] * env.num_envs // settings.pop("batches")
+        )
     model = getattr(sb3, run.algorithm.upper())(
         "MlpPolicy",
         env,

@@ -35,7 +35,11 @@ class DoscParallelEnv(Face, ParallelEnv):
     def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Any) -> None:
         super().__init__(scenario, settings)
         simulator, n = self._simulator, self.scenario.n_agents
-        self.metadata = {**METADATA, "name": f"dosc_{self.scenario.name}", "is_parallelizable": True}
+        self.metadata = {
+            **METADATA,
+            "name": f"dosc_{self.scenario.name}",
+            "is_parallelizable": True,
+        }
         self.possible_agents = [f"agent_{i}" for i in range(n)]
         self.agents = list(self.possible_agents)
         self.observation_spaces = {agent: simulator.observation_box() for agent in self.agents}

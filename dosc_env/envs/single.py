@@ -20,7 +20,9 @@ from dosc_env.scenarios import ScenarioLike
 def _team_infos(simulator: Simulator, played: Round | None) -> dict[str, Array]:
     """Per copy: the agents' mean local and network cost, and how many values were clipped."""
     if played is None:
-        return {key: np.zeros(simulator.copies) for key in ("local_cost", "network_cost", "clipped")}
+        return {
+            key: np.zeros(simulator.copies) for key in ("local_cost", "network_cost", "clipped")
+        }
     return {
         "local_cost": played.local_costs.mean(axis=1),
         "network_cost": played.network_costs.mean(axis=1),
@@ -99,7 +101,9 @@ class DoscVectorEnv(Face, VectorEnv):
             seeds = [None if first is None else first + e for e in range(self.num_envs)]
         chosen = np.asarray((options or {}).get("reset_mask", [True] * self.num_envs))
         if len(seeds) != self.num_envs or chosen.shape != (self.num_envs,):
-            raise InputError(f"Give one seed, and one reset_mask entry, to each of {self.num_envs}.")
+            raise InputError(
+                f"Give one seed, and one reset_mask entry, to each of {self.num_envs}."
+            )
         if not chosen.all():
             self._simulator.require_started()
         for copy in np.flatnonzero(chosen).tolist():

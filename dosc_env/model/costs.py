@@ -16,7 +16,7 @@ from dosc_env.errors import InputError
 from dosc_env.model import checks
 from dosc_env.model.checks import Array
 from dosc_env.model.coefficients import checked_schedule, stages_of, table, weight_matrices
-from dosc_env.model.cost_sequence import CostSequence, Size
+from dosc_env.model.cost_sequence import CostSequence, RoundCost, Size
 from dosc_env.model.gradient_check import check_gradient
 from dosc_env.model.terms import FunctionTerm, PenaltyTerm, QuadraticTerm
 
@@ -40,6 +40,10 @@ class Cost(ABC):
     def check(self, size: Size) -> None:
         """Refuse a cost that does not fit a scenario of this size."""
         self.draw(size, np.random.default_rng(0))
+
+    def revealed(self, state_size: int, action_size: int) -> RoundCost:
+        """This cost as one agent's function for one round, which `agents.Node.observe` takes."""
+        return self.draw(Size(1, 1, state_size, action_size), np.random.default_rng(0)).local(0)
 
     def __add__(self, other: "Cost") -> "Sum":
         return Sum((self, other))
@@ -101,7 +105,9 @@ class _Separable(Cost):
         checks.one_of("value of `on`", self.on, ("state", "action"))
         vars(self).update(checked, weight=weight, schedule=checked_schedule(self.schedule))
 
-    def _sequence(self, size: Size, knee: float, weight: Array, ends: Sequence[str]) -> CostSequence:
+    def _sequence(
+        self, size: Size, knee: float, weight: Array, ends: Sequence[str]
+    ) -> CostSequence:
         _, _, d, k = size
         start, stop = (0, d) if self.on == "state" else (d, d + k)
         stages = stages_of(self.schedule, size.horizon)

@@ -97,7 +97,9 @@ class Network:
         build = topologies.NAMED[checks.one_of("topology", topology, topologies.NAMED)]
         n = checks.integer("n_agents", n_agents, high=checks.MAX_AGENTS)
         checks.keywords(f"option of the {topology} topology", build, options, skip=1)
-        return cls(_metropolis(n, build(n, **options)), topology=topology)
+        # The name alone must be enough to build it again at another size.
+        name = "custom" if any(options.values()) else topology
+        return cls(_metropolis(n, build(n, **options)), topology=name)
 
     @classmethod
     def ring(cls, n_agents: int) -> Self:

@@ -114,21 +114,24 @@ class Scenario:
         for name in overrides:
             checks.one_of("scenario option", name, OVERRIDES)
         changes = {name: value for name, value in overrides.items() if value is not None}
-        network = self._network(changes.pop("topology", None), changes.pop("n_agents", None))
+        topology, n_agents = changes.pop("topology", None), changes.pop("n_agents", None)
+        network = changed_network(self.network, topology, n_agents)
         if network is self.network and not changes:
             return self
         return dataclasses.replace(self, network=network, **changes)
 
-    def _network(self, topology: Any, n_agents: int | None) -> Network:
-        if topology is None:
-            if n_agents in (None, self.n_agents):
-                return self.network
-            if self.network.topology not in topologies.NAMED:
-                raise InputError("A custom network cannot be resized: pass a topology as well.")
-            topology = self.network.topology
-        if isinstance(topology, str):
-            return Network.named(topology, self.n_agents if n_agents is None else n_agents)
-        network = topology if isinstance(topology, Network) else Network.from_graph(topology)
-        if n_agents not in (None, network.n_agents):
-            raise InputError(f"The topology has {network.n_agents} agents: leave out n_agents.")
-        return network
+
+def changed_network(network: Network, topology: Any, n_agents: int | None) -> Network:
+    """`network` with another topology or size; None keeps what it has."""
+    if topology is None:
+        if n_agents in (None, network.n_agents):
+            return network
+        if network.topology not in topologies.NAMED:
+            raise InputError("A custom network cannot be resized: pass a topology as well.")
+        topology = network.topology
+    if isinstance(topology, str):
+        return Network.named(topology, network.n_agents if n_agents is None else n_agents)
+    given = topology if isinstance(topology, Network) else Network.from_graph(topology)
+    if n_agents not in (None, given.n_agents):
+        raise InputError(f"The topology has {given.n_agents} agents: leave out n_agents.")
+    return given

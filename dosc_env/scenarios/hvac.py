@@ -48,7 +48,9 @@ class Weather(disturbances.Disturbance):
 
     bound: float
 
-    def draw(self, system: LinearSystem, horizon: int, width: int, rng: np.random.Generator) -> Array:
+    def draw(
+        self, system: LinearSystem, horizon: int, width: int, rng: np.random.Generator
+    ) -> Array:
         start = 24 * int(365 * rng.random())
         return _year().take(np.arange(start, start + horizon), axis=0, mode="wrap")
 
@@ -63,7 +65,9 @@ def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
     low, high = ((preferred + side * slack)[..., None].repeat(3, axis=-1) for side in (-1, 1))
     weight = np.where(occupied, rng.uniform(2, 6, n), 0.5)[..., None] * [1.0, 0.0, 0.0]
     peak_from = rng.uniform(12, 17, n)
-    price = rng.uniform(0.08, 0.14, n) * np.where((hour >= peak_from) & (hour < peak_from + 5), 3, 1)
+    price = rng.uniform(0.08, 0.14, n) * np.where(
+        (hour >= peak_from) & (hour < peak_from + 5), 3, 1
+    )
     energy = costs.L1(weight=KILOWATT_PER_UNIT * price[..., None], on="action", schedule=schedule)
     return costs.ComfortBand(low, high, weight=weight, schedule=schedule) + energy
 

@@ -23,7 +23,9 @@ class Recursion:
 
     def _solve(self, right: Array, transpose: str) -> Array:
         columns = right.reshape(self._band.shape[1], -1)
-        return dtbtrs(self._band, columns, uplo="L", trans=transpose, diag="U")[0].reshape(right.shape)
+        return dtbtrs(self._band, columns, uplo="L", trans=transpose, diag="U")[0].reshape(
+            right.shape
+        )
 
     def states(self, drive: Array) -> Array:
         """x[0 … T−1] for a drive of shape (T, d), or (T, d, columns) for several at once."""

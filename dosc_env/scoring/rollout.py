@@ -93,7 +93,9 @@ def _run(
     seconds = (time.perf_counter() - started) / t
     adaptive = scenario.disturbance.adaptive
     met = simulator.disturbances[0, : t if adaptive else horizon].copy()
-    problem = Problem(scenario.system, met, simulator.cost_sequence(), scenario.max_action, adaptive)
+    problem = Problem(
+        scenario.system, met, simulator.cost_sequence(), scenario.max_action, adaptive
+    )
     return Summary(
         scenario_name=scenario.name,
         seed=int(seed),

@@ -1,0 +1,92 @@
+"""Splits a table's text into rows of cells."""
+
+import csv
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from dosc_env.errors import InputError
+from dosc_env.scenarios.files.cells import Kind, kind_of
+
+ONE_COLUMN = "\x1f"  # a delimiter that no file has
+_PAIR = re.compile(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
+_UNCUT = re.compile(r"\d *[;\t|]|[;\t|] *[-+]?\d|\d,($|[-+]?\d+[.,])|\.\d+[, ]")
+_PADDING = " \t\u00a0\u200b\ufeff"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' not in line and delimiter != " ":
+        cells = line.split(delimiter)
+    else:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip(_PADDING) for cell in cells]
+
+
+def _commas_are_decimal(path: Path, lines: list[Row], width: int | None) -> bool:
+    """Lines such as 3,5 are one column with decimal commas, or two columns of whole numbers."""
+    texts = [(row.line, row.cells[0]) for row in lines]
+    pairs = [(line, found) for line, text in texts if (found := _PAIR.fullmatch(text))]
+    commas = [(line, found) for line, found in pairs if found[2]]
+    others = [text for line, text in texts if pairs and line > pairs[0][0]]
+    if not commas or 2 * len(pairs) < len(others) + 2:
+        return False
+    if any(found[1] in ("-0", "−0") or re.match(r"0\d", found[2]) for _, found in commas):
+        return True
+    above = [text for line, text in texts if line < pairs[0][0]]
+    if (width or 0) > 1 or (above and above[-1].count(",") == 1):
+        return False
+    counts = [int(found[1].replace("−", "-")) for _, found in pairs]
+    numbered = len(counts) > 2 and counts == list(range(counts[0], counts[0] + len(counts)))
+    if width == 1 and not numbered:
+        return True
+    raise InputError(
+        f"{path}, line {commas[0][0]}: {commas[0][1][0]!r} could be one number or two. "
+        'Set decimal = "," for one or decimal = "." for two.'
+    )
+
+
+def _detect(path: Path, lines: list[Row], width: int | None, decimal: str | None) -> str:
+    """The delimiter that splits most lines and leaves the fewest numbers stuck together."""
+    sample = [row.cells[0] for row in lines[-200:]]
+
+    def merit(delimiter: str) -> float:
+        rows = [_cells(line, delimiter) for line in sample if re.search(r"\d", line)]
+        if delimiter != ONE_COLUMN and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
+            return -1.0
+        cells = [cell for cells in rows for cell in cells]
+        others = [cell for cell in cells if kind_of(cell) is not Kind.NUMBER]
+        uncut = sum(bool(_UNCUT.search(cell)) for cell in others)
+        return (len(cells) - len(others)) / max(len(cells) - len(others) + uncut, 1)
+
+    best = max(("\t", ";", "|", ",", " ", ONE_COLUMN), key=merit)
+    if best in (",", ONE_COLUMN) and decimal != ".":
+        if decimal == "," and not any('"' in line for line in sample):
+            return ONE_COLUMN
+        if decimal is None and _commas_are_decimal(path, lines, width):
+            return ONE_COLUMN
+    return best
+
+
+def split(
+    path: Path, text: str, width: int | None, delimiter: str | None, decimal: str | None
+) -> tuple[list[Row], str]:
+    """The rows that are not blank, and the delimiter. `width` is how many columns are wanted."""
+    lines = [Row(n, [line]) for n, line in enumerate(text.split("\n"), 1) if line.strip(_PADDING)]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0].cells[0], re.IGNORECASE)):
+        delimiter, lines = delimiter or declared[1], lines[1:]
+    try:
+        trimmed = [Row(row.line, [row.cells[0].strip(_PADDING)]) for row in lines]
+        delimiter = delimiter or _detect(path, trimmed, width, decimal)
+        rows = [Row(row.line, _cells(row.cells[0], delimiter)) for row in lines]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a table of numbers: {error}.") from None
+    # A lone "" is how writers mark a missing value in a file of one column.
+    lone = all(len(row.cells) == 1 for row in rows)
+    return [row for row in rows if lone or any(row.cells)], delimiter

@@ -1,0 +1,136 @@
+"""A scenario's constants, and whether it meets Assumptions 1 to 3."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.cost_sequence import CostSequence
+from dosc_env.model.scenario import Streams
+from dosc_env.model.system import LinearSystem
+from dosc_env.model.terms import PenaltyTerm, QuadraticTerm
+from dosc_env.scenarios import ScenarioLike, load_scenario
+from dosc_env.theory.certificate import Certificate, certify
+
+
+class Assumption(NamedTuple):
+    """`holds` is None where it cannot be told."""
+
+    name: str
+    holds: bool | None
+    detail: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Constants:
+    """The symbols of Theorem 1. One that does not exist or is not known is None.
+
+    Attributes:
+        kappa, gamma: The certificate of `base_gain`, which is None where K = 0 has one.
+        kappa_B: ‖B‖.
+        W: The bound on ‖w‖.
+        G: ‖∇ₓf‖, ‖∇ᵤf‖ ≤ G·D wherever ‖x‖, ‖u‖ ≤ D, for every D ≥ 1.
+    """
+
+    kappa: float | None
+    gamma: float | None
+    kappa_B: float
+    W: float
+    G: float | None
+    beta: float
+    n_agents: int
+    state_size: int
+    horizon: int
+    base_gain: Array | None = None
+    assumptions: tuple[Assumption, ...] = ()
+
+
+def _gradient_growth(costs: CostSequence) -> tuple[float, float] | None:
+    """G, and the part of it that does not vanish with D. None for a custom function."""
+    _, _, d, k = costs.size
+    slopes, offsets = np.zeros(2), np.zeros(2)
+    for term in costs.terms:
+        weight = term.tables[0]
+        if isinstance(term, QuadraticTerm):
+            at_rest = term.evaluate(np.zeros(d + k))[1]
+            for i, part in enumerate((slice(d), slice(d, None))):
+                slopes[i] += 2 * np.linalg.eigvalsh(weight[..., part, part]).max()
+                offsets[i] += np.linalg.norm(at_rest[..., part], axis=-1).max()
+        elif isinstance(term, PenaltyTerm):
+            start, _, knee = term.form
+            i = int(start > 0)
+            slopes[i] += weight.max() if knee else 0
+            rest = term.evaluate(np.zeros(d + k))[1] if knee else weight
+            offsets[i] += np.linalg.norm(rest, axis=-1).max()
+        else:
+            return None
+    return float((slopes + offsets).max()), float(offsets.max())
+
+
+def _placed_gain(system: LinearSystem) -> Array | None:
+    """A gain with distinct real poles from 0.3 to 0.9, if the plant is controllable."""
+    from scipy.signal import place_poles
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the certificate judges the result
+        try:
+            poles = np.linspace(0.9, 0.3, system.state_size)
+            return -place_poles(system.A, system.B, poles).gain_matrix
+        except ValueError:
+            return None
+
+
+def _stability(
+    system: LinearSystem, base_gain: Any
+) -> tuple[Array | None, Certificate, Assumption]:
+    name, at_zero = "3: K = 0 is diagonalisably stable", certify(system)
+    if base_gain is None and at_zero:
+        return None, at_zero, Assumption(name, True, "no base gain is needed")
+    if base_gain is None:
+        gain = system.neutral_gain if certify(system, system.neutral_gain) else _placed_gain(system)
+    else:
+        gain = system.checked_gain("base_gain", base_gain)
+    found = at_zero if gain is None else certify(system, gain)
+    remedy = "κ and γ are a base gain's" if found else f"nor is a base gain ({found.reason})"
+    detail = f"{at_zero.reason}; {remedy}" if at_zero.reason else remedy
+    return gain, found, Assumption(name, at_zero.holds, detail)
+
+
+def constants(
+    scenario: ScenarioLike, seed: int = 0, *, base_gain: Any = None, G: float | None = None
+) -> Constants:
+    """The constants of one episode; only G depends on the seed. Give `G` for a custom cost.
+
+    Where K = 0 has no certificate, the paper's relaxation applies: κ and γ are those of
+    `base_gain`, by default the neutral LQR gain or else one with real poles.
+    """
+    problem = load_scenario(scenario)
+    system, W = problem.system, float(problem.disturbance.bound)
+    growth = _gradient_growth(problem.draw_costs(Streams.of(checks.integer("seed", seed, 0)).cost))
+    name = "2: convex costs with ‖∇f‖ ≤ G·D"
+    if G is not None:
+        costs = Assumption(name, None, f"G = {checks.positive('G', G):g} was given, not checked")
+    elif growth is None:
+        costs = Assumption(name, None, "a custom cost's G cannot be computed: pass G=")
+    else:
+        G, at_rest = growth
+        scope = "for D ≥ 1, which is all that the proof uses" if at_rest else "for every D"
+        costs = Assumption(name, True, scope)
+    gain, certificate, stable = _stability(system, base_gain)
+    bounded = Assumption("1: B and w are bounded", True, "every disturbance keeps to its bound")
+    return Constants(
+        kappa=certificate.kappa,
+        gamma=certificate.gamma,
+        kappa_B=float(np.linalg.norm(system.B, 2)),
+        W=W,
+        G=G,
+        beta=problem.network.beta,
+        n_agents=problem.n_agents,
+        state_size=system.state_size,
+        horizon=problem.horizon,
+        base_gain=gain,
+        assumptions=(bounded, costs, stable),
+    )

@@ -1,0 +1,66 @@
+"""Definition 1: (κ, γ)-diagonalisable stability of a gain."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dosc_env.model import checks
+from dosc_env.model.checks import Array
+from dosc_env.model.system import STABLE_BELOW, LinearSystem
+
+_ROUNDING = 1e-9
+# A Jordan block comes out of floating point with eigenvectors about this ill-conditioned or worse.
+_DEFECTIVE_FROM = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A + BK = H L H⁻¹ with L diagonal in [0, 1 − γ], and ‖K‖, ‖H‖, ‖H⁻¹‖ ≤ κ.
+
+    If there is no such form, `reason` says why and the rest is None. γ is the largest possible.
+    κ is valid but need not be the least: H has columns of equal length.
+    """
+
+    kappa: float | None = None
+    gamma: float | None = None
+    H: Array | None = None
+    L: Array | None = None
+    reason: str | None = None
+
+    @property
+    def holds(self) -> bool:
+        """Whether the gain is diagonalisably stable."""
+        return self.reason is None
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+
+def certify(system: LinearSystem, gain: Any = None) -> Certificate:
+    """The certificate of u = Kx for a gain of shape (k, d); None is K = 0."""
+    checks.instance("system", system, LinearSystem, "LinearSystem(A, B)")
+    K = system.checked_gain("gain", gain)
+    loop = system.A + system.B @ K
+    symmetric = np.abs(loop - loop.T).max() <= 1e-14 * np.abs(loop).max()
+    poles, vectors = np.linalg.eigh(loop) if symmetric else np.linalg.eig(loop)
+    if (radius := np.abs(poles).max()) >= STABLE_BELOW:
+        return Certificate(reason=f"A + BK is not stable: its spectral radius is {radius:.6g}")
+    is_real = np.abs(poles.imag).max() <= _ROUNDING
+    # Rounding can split a repeated real pole into a conjugate pair, which spans the same plane.
+    H = np.where(poles.imag >= 0, vectors.real, vectors.imag) if is_real else vectors
+    H = H / np.maximum(np.linalg.norm(H, axis=0), 1e-300)
+    largest, smallest = np.linalg.svd(H, compute_uv=False)[[0, -1]]
+    if largest > _DEFECTIVE_FROM * smallest:
+        return Certificate(reason="A + BK is not diagonalisable: its eigenvectors are dependent")
+    if not is_real:
+        pole = poles[np.abs(poles.imag).argmax()]
+        return Certificate(reason=f"A + BK has the complex eigenvalue {pole:.4g}")
+    if (lowest := poles.real.min()) < -_ROUNDING:
+        return Certificate(reason=f"A + BK has the negative eigenvalue {lowest:.4g}")
+    return Certificate(
+        kappa=float(max(np.sqrt(largest / smallest), np.linalg.norm(K, 2))),
+        gamma=float(1 - radius),
+        H=H / np.sqrt(largest * smallest),
+        L=np.diag(np.maximum(poles.real, 0)),
+    )
