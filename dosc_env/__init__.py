@@ -12,6 +12,7 @@ from dosc_env.scenarios import load_scenario
 from dosc_env.scoring import hindsight
 from dosc_env.scoring.controller import Controller, FunctionController
 from dosc_env.scoring.episode import Episode, Summary
+from dosc_env.scoring.episode_file import load_episode
 from dosc_env.scoring.hindsight import regret
 from dosc_env.scoring.rollout import rollout, rollout_summary
 

@@ -1,7 +1,7 @@
 """D-OSC and its relatives."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from agents.online.newton import Newton
 from agents.online.projections import TheoremSet
 from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
-from agents.online.trust import Trusted
+from agents.online.trust import Course, Paired, Trusted
+from agents.online.learned_gain import LearnedGain
 from dosc_env import Facts, LinearSystem, theory
 from dosc_env import filters as banks
 from dosc_env.model import checks
@@ -111,9 +112,18 @@ def _newton(surrogate: Surrogate, rows: int, facts: Facts, rng: np.random.Genera
 
 
 class NewtonDOSC(_Spectral):
-    """Second-order D-OSC: neighbours gossip quadratic models, and there is no step size."""
+    """Second-order D-OSC: neighbours gossip quadratic models, and there is no step size.
+
+    With base_gain="auto" it also mixes in the LQR gain for the gossiped curvature.
+    """
 
     _recipe = staticmethod(_newton)
+
+    def _build(self, facts: Facts, rows: int, rng: np.random.Generator) -> Rule:
+        learner = cast(Course, super()._build(facts, rows, rng))
+        if not (isinstance(self._base_gain, str) and self._base_gain == "auto"):
+            return learner
+        return Paired(LearnedGain(learner.surrogate, rows, facts), learner)
 
 
 class _Lagged(OnlineController):

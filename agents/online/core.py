@@ -21,7 +21,7 @@ from dosc_env.model.checks import Array
 from dosc_env.model.system import STABLE_BELOW, riccati_gain, spectral_radius
 
 _SLOW_FROM = 0.95
-GENTLE_PRICE = 1000.0
+_GENTLE_PRICE = 1000.0
 
 # Builds a rule from the surrogate, the number of rows, the facts and the controller's stream.
 Recipe = Callable[[Surrogate, int, Facts, np.random.Generator], Rule]
@@ -51,11 +51,15 @@ class Plain:
 
 
 def _gentle_gain(system: LinearSystem) -> Array | None:
-    """For a stable but slow plant, the LQR gain with actions far dearer than neutral."""
+    """For a stable but slow plant, the LQR gain with actions far dearer than neutral.
+
+    If such a plant has costly actions, M must cancel almost all of the neutral gain, to an
+    accuracy that it cannot learn in time. A learner over a gentle gain has no such trouble.
+    """
     if not _SLOW_FROM < spectral_radius(system.A) < STABLE_BELOW:
         return None
     d, k = system.B.shape
-    return riccati_gain(system.A, system.B, np.eye(d), GENTLE_PRICE * np.eye(k))
+    return riccati_gain(system.A, system.B, np.eye(d), _GENTLE_PRICE * np.eye(k))
 
 
 class OnlineController(Controller):

@@ -10,9 +10,7 @@ from dosc_env.model.checks import Array
 
 _BLOCK = 32
 _GROWTH = 0.25
-RIDGE = 1.0
-RIDGE_FLOOR = 1e-4
-MIX = 1.0
+_RIDGE_FLOOR = 1e-4
 
 
 def _input_responses(surrogate: Surrogate, rounds: int = 200) -> Array:
@@ -79,13 +77,13 @@ class Geometry:
         if variance.any():
             # An input is sized by its effect on the states too, as the base gain may not use it.
             effect = reciprocal(variance[:d]) @ self._responses
-            variance[d:] += MIX * reciprocal(effect)
+            variance[d:] += reciprocal(effect)
         else:
             variance[d:] = self._resting_action**2
             variance[:d] = self._responses @ variance[d:]
         self.spread, self._weights = np.sqrt(variance), reciprocal(variance) / len(variance)
         gram = np.tensordot(self._weights, self._grams, 1) / self._rounds
-        ridge = RIDGE_FLOOR + RIDGE * len(self._surrogate.features) / self._rounds
+        ridge = _RIDGE_FLOOR + len(self._surrogate.features) / self._rounds
         self.metric = gram + ridge * np.diag(gram.diagonal())
         units = reciprocal(np.sqrt(gram.diagonal()))
         unit_gram = units[:, None] * gram * units + ridge * np.eye(p)

@@ -8,15 +8,22 @@ from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array
 
-RIDGE = 1.0
-RIDGE_FLOOR = 1e-6
-FORGET = 1.0
-PROBE = 0.5
-REACH = 3.0
-SOLVE = 0.03
+_RIDGE = 3.0  # as many rounds for each feature, spent in favour of M = 0
+_RIDGE_FLOOR = 1e-6
+_FORGET = 0.3  # round t has weight t^0.3, as early models of a kinked cost were built far away
+_PROBE = 0.5  # of each coordinate's typical size
+_REACH = 3.0
+_SOLVE_GROWTH = 1.03
 
 
 class Newton(Rule):
+    """θ_i = (H_i + ridge)⁻¹ b_i, where ½θᵀH_iθ − b_iᵀθ is the gossiped sum of all past models.
+
+    A round's model has the cost's gradient and its curvature C from `local_model`, pulled back
+    through the surrogate: H = JᵀCJ. For quadratic costs this is follow-the-regularised-leader.
+    The message is H's upper triangle and b.
+    """
+
     def __init__(self, surrogate: Surrogate, rows: int, max_action: float) -> None:
         super().__init__(surrogate)
         p = surrogate.size
@@ -32,24 +39,24 @@ class Newton(Rule):
         self._round += 1
         self._geometry.observe()
         points = surrogate.points(self.parameters)
-        slopes, _, curvature = local_model(costs, points, PROBE * self._geometry.spread, REACH)
+        slopes, _, curvature = local_model(costs, points, _PROBE * self._geometry.spread, _REACH)
         hessians = (jacobian.T @ (curvature @ jacobian)).reshape(len(points), -1)
         pulls = (np.matvec(curvature, points - surrogate.base) - slopes) @ jacobian
-        self._models *= 1 - FORGET / (self._round + FORGET)
+        self._models *= 1 - _FORGET / (self._round + _FORGET)
         self._models[:, : len(self._upper)] += hessians.take(self._upper, axis=1)
         self._models[:, len(self._upper) :] += pulls
         return self._models
 
     def receive(self, mixed: Array) -> None:
         self._models = mixed
-        if self._round < (1 + SOLVE) * self._solved_at:
+        if self._round < _SOLVE_GROWTH * self._solved_at:
             return
         self._solved_at, (rows, p) = self._round, self.parameters.shape
         upper = np.zeros((rows, p * p))
         upper[:, self._upper] = mixed[:, :-p]
         upper = upper.reshape(rows, p, p)
         units = reciprocal(np.sqrt(np.abs(upper.diagonal(axis1=1, axis2=2))))
-        ridge = RIDGE_FLOOR + RIDGE * len(self.surrogate.features) / self._round
+        ridge = _RIDGE_FLOOR + _RIDGE * len(self.surrogate.features) / self._round
         hessians = (upper + np.triu(upper, 1).mT) * units[:, None] * units[..., None]
         solved = np.linalg.solve(hessians + ridge * np.eye(p), (units * mixed[:, -p:])[..., None])
         self.parameters = units * solved[..., 0]

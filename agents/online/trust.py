@@ -4,13 +4,15 @@ The plant is linear, so any mixture of two trajectories is a trajectory that can
 its cost is convex in the mixing weight.
 """
 
+from abc import abstractmethod
+
 import numpy as np
 
 from agents.local_models import Costs
 from agents.online.rule import Rule
 from dosc_env.model.checks import Array
 
-FORGET = 3.0
+_FORGET = 3.0
 _SHARES = np.array([0.0, 0.5, 1.0]).reshape(3, 1, 1)
 # From the costs at those shares to the parabola's (−slope at 0, second derivative).
 _PARABOLA = np.array([[3.0, 4.0], [-4.0, -8.0], [1.0, 4.0]])
@@ -31,14 +33,26 @@ class _Record:
     def send(self, costs: Costs, origin: Array, deviations: Array) -> Array:
         self._round += 1
         values = costs.value_at(_SHARES * deviations + origin)
-        return self._sums * (self._round / (self._round + FORGET)) + values.T.dot(_PARABOLA)
+        return self._sums * (self._round / (self._round + _FORGET)) + values.T.dot(_PARABOLA)
 
     def receive(self, mixed: Array) -> None:
         self._sums, gain = mixed, np.maximum(mixed[:, :1], 0)
         self.share = gain / (np.maximum(mixed[:, 1:], gain) + 1e-300)
 
 
-class Trusted(Rule):
+class Course(Rule):
+    """A rule that steers along a trajectory which it can tell. K₀ corrects any drift from it."""
+
+    @abstractmethod
+    def points(self) -> Array:
+        """This round's point (x, u) on that trajectory, shape (rows, m)."""
+
+    def offsets(self) -> Array:
+        points, d = self.points(), self.surrogate.d
+        return points[:, d:] - points[:, :d].dot(self.surrogate.gain.T)
+
+
+class Trusted(Course):
     """Plays u = K₀x + α M z, with α chosen on the learner's record. α = 0 is the base gain."""
 
     def __init__(self, learner: Rule) -> None:
@@ -56,7 +70,6 @@ class Trusted(Rule):
         return self._record.share * self._offsets
 
     def points(self) -> Array:
-        """The point (x, u) that this rule is steering along, shape (rows, m)."""
         return self.surrogate.base + self._record.share * self._deviations
 
     def send(self, costs: Costs) -> Array:
@@ -78,14 +91,10 @@ class Trusted(Rule):
             self._loudest = loudness
 
 
-class Paired(Rule):
-    """Two learners over different base gains, mixed by their record. It starts as the first.
+class Paired(Course):
+    """Two learners, mixed by their record. It starts as the first."""
 
-    On a slow plant with costly actions, M would have to cancel almost all of a strong base gain,
-    to an accuracy that it cannot learn in time. A learner over a gentle gain has no such trouble.
-    """
-
-    def __init__(self, first: Trusted, second: Trusted) -> None:
+    def __init__(self, first: Course, second: Course) -> None:
         super().__init__(first.surrogate)
         self._first, self._second = first, second
         self.message_size = first.message_size + second.message_size + 2
@@ -96,10 +105,9 @@ class Paired(Rule):
         both = (1 - share) * self._first.played(), share * self._second.played()
         return np.concatenate(both, axis=-1)
 
-    def offsets(self) -> Array:
-        first, d = self._first.points(), self.surrogate.d
-        mixture = first + self._record.share * (self._second.points() - first)
-        return mixture[:, d:] - mixture[:, :d].dot(self.surrogate.gain.T)
+    def points(self) -> Array:
+        first = self._first.points()
+        return first + self._record.share * (self._second.points() - first)
 
     def send(self, costs: Costs) -> Array:
         first = self._first.points()

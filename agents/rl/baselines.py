@@ -9,7 +9,7 @@ from agents.rl.policy import NetworkController
 from dosc_env import load_scenario
 from dosc_env.envs.options import Options
 from dosc_env.model import checks
-from dosc_env.scenarios import ScenarioLike
+from dosc_env.scenarios import ScenarioLike, is_built_in
 
 _ENV_OPTIONS = ("reward", "message_size", "history", "spectral_features")
 
@@ -58,7 +58,8 @@ class _Baseline(NetworkController):
         from agents.rl import training
 
         problem = load_scenario(scenario)
-        settings = tuned_settings(self.algorithm, self._centralized, problem.name) | self._settings
+        case = problem.name if is_built_in(problem) else "default"
+        settings = tuned_settings(self.algorithm, self._centralized, case) | self._settings
         run = training.Run(
             self.algorithm, self._centralized, self._seed, settings, self.env_options
         )

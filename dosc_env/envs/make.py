@@ -12,7 +12,7 @@ import pettingzoo
 
 from dosc_env.envs.parallel import DoscAECEnv, DoscParallelEnv
 from dosc_env.envs.single import DoscGymEnv, DoscVectorEnv
-from dosc_env.scenarios import BUILT_IN, ScenarioLike, registry_id
+from dosc_env.scenarios import BUILT_IN, ScenarioLike, is_built_in, registry_id
 
 
 def parallel_env(scenario: ScenarioLike = "synthetic", **settings: Any) -> DoscParallelEnv:
@@ -29,7 +29,7 @@ def gym_env(scenario: ScenarioLike = "synthetic", **settings: Any) -> DoscGymEnv
     """A Gymnasium `Env` in which one learner drives all the agents."""
     made = DoscGymEnv(scenario, **settings)
     made.spec = gymnasium.envs.registration.EnvSpec(
-        registry_id(made.scenario.name if made.scenario.name in BUILT_IN else "custom"),
+        registry_id(made.scenario.name if is_built_in(made.scenario) else "custom"),
         "dosc_env:gym_env",
         kwargs={"scenario": scenario, **settings},
     )

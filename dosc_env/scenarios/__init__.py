@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dosc_env.errors import InputError
 from dosc_env.model import checks
 from dosc_env.model.scenario import Scenario
@@ -36,6 +38,15 @@ def built_in_name(source: ScenarioLike) -> str | None:
 @cache
 def _built(name: str) -> Scenario:
     return BUILT_IN[name]()
+
+
+def is_built_in(scenario: Scenario) -> bool:
+    """Whether this is a built-in, at any size or horizon, and not a user's that has its name."""
+    if scenario.name not in BUILT_IN:
+        return False
+    ours = _built(scenario.name)
+    same_plant = np.array_equal(scenario.system.A, ours.system.A)
+    return same_plant and getattr(scenario.cost, "make", None) is getattr(ours.cost, "make", 0)
 
 
 def load_scenario(source: ScenarioLike, **overrides: Any) -> Scenario:

@@ -1,0 +1,62 @@
+"""Pictures of a running episode. Matplotlib is loaded only when the first frame is drawn."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from dosc_env.envs.simulator import Round, Simulator
+from dosc_env.model.checks import Array
+
+_ROUNDS_SHOWN = 120
+_AGENTS_SHOWN = 100
+
+
+class Renderer:
+    """Remembers the last rounds of copy 0, and draws them."""
+
+    def __init__(self, simulator: Simulator, mode: str) -> None:
+        self._simulator, self._mode = simulator, mode
+        self._rows: deque[tuple[Array, ...]] = deque(maxlen=_ROUNDS_SHOWN)
+        self._canvas: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_canvas": None}
+
+    def record(self, played: Round) -> None:
+        if self._simulator.rounds[0] == 1:
+            self._rows.clear()
+        per_agent = played.points, played.local_costs, played.network_costs
+        self._rows.append(tuple(values[0, :_AGENTS_SHOWN].copy() for values in per_agent))
+        if self._mode == "human":
+            self.render()
+
+    def render(self) -> Array | None:
+        from dosc_env.envs.rendering.canvas import Canvas
+        from dosc_env.envs.rendering.views import Recent
+
+        simulator = self._simulator
+        simulator.require_started()
+        t, (_, n, d, k) = int(simulator.rounds[0]), simulator.scenario.size
+        n = min(n, _AGENTS_SHOWN)
+        at_rest = np.zeros((n, d + k)), np.zeros(n), np.zeros(n)
+        points, local, network = map(np.array, zip(*(self._rows if t else [at_rest]), strict=True))
+        rounds = np.arange(max(t, 1) - len(points), max(t, 1))
+        failed = simulator.last.failed_links if simulator.last is not None and t else None
+        recent = Recent(
+            rounds=rounds,
+            states=points[..., :d],
+            actions=points[..., d:],
+            disturbances=simulator.disturbances[0, rounds] * (t > 0),
+            local_costs=local,
+            network_costs=network,
+            costs=simulator.cost_sequence().local(rounds),
+            failed_links=None if failed is None else failed[0],
+        )
+        self._canvas = self._canvas or Canvas(simulator.scenario, n, self._mode == "human")
+        return self._canvas.draw(recent)
+
+    def close(self) -> None:
+        if self._canvas is not None:
+            self._canvas.close()
+            self._canvas = None

@@ -1,0 +1,91 @@
+"""One frame: the graph, a view of the states, and the costs."""
+
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from dosc_env.envs.rendering import views
+from dosc_env.model.checks import Array
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import is_built_in
+
+_SIZE, _DPI = (9.6, 4.8), 100
+
+
+def _places(scenario: Scenario, n: int, links: Array) -> Array:
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(links.tolist())
+    round_graph = scenario.network.topology in ("ring", "complete", "isolated") or n < 3
+    layout = nx.circular_layout(graph) if round_graph else nx.kamada_kawai_layout(graph)
+    return np.array([layout[i] for i in range(n)])
+
+
+class Canvas:
+    """Draws the first `n` agents, in a window or off screen."""
+
+    def __init__(self, scenario: Scenario, n: int, window: bool) -> None:
+        self._scenario, self._window = scenario, window
+        if window:
+            from matplotlib import pyplot
+
+            self._figure = pyplot.figure(figsize=_SIZE, dpi=_DPI)
+        else:
+            self._figure = Figure(figsize=_SIZE, dpi=_DPI)
+            FigureCanvasAgg(self._figure)
+        margins = {"left": 0.075, "right": 0.98, "top": 0.86, "bottom": 0.1}
+        self._axes = self._figure.subplot_mosaic(
+            [["graph", "states"], ["costs", "states"]],
+            width_ratios=(2, 3),
+            gridspec_kw=margins | {"hspace": 0.3, "wspace": 0.22},
+        )
+        self._shown = (scenario.network.links < n).all(axis=1)
+        self._places = _places(scenario, n, scenario.network.links[self._shown])
+        tab = colormaps["tab10"](np.arange(n))
+        self._colours = tab if n <= 10 else colormaps["turbo"](np.linspace(0.05, 0.95, n))
+        named = views.BY_SCENARIO.get(scenario.name) if is_built_in(scenario) else None
+        self._view = named or views.state_norms
+
+    def draw(self, recent: views.Recent) -> Array | None:
+        for axes in self._axes.values():
+            axes.clear()
+        self._draw_graph(self._axes["graph"], recent)
+        self._view(self._axes["states"], recent, self._colours)
+        costs = self._axes["costs"]
+        views.traces(costs, recent.rounds, recent.network_costs, self._colours)
+        costs.set(xlabel="round", ylabel="network cost", ylim=(0, None))
+        scenario, n = self._scenario, len(self._colours)
+        agents = f"first {n} of {scenario.n_agents}" if n < scenario.n_agents else n
+        title = f"{scenario.name}: {agents} agents, round {recent.rounds[-1]} of {scenario.horizon}"
+        self._figure.suptitle(title, parse_math=False)
+        canvas: Any = self._figure.canvas
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.pause(0.001)
+            return None
+        canvas.draw()
+        return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+    def _draw_graph(self, axes: Any, recent: views.Recent) -> None:
+        links, failed = self._scenario.network.links, recent.failed_links
+        down = np.zeros(len(links), dtype=bool) if failed is None else failed
+        for chosen, style in ((~down, "solid"), (down, "dotted")):
+            ends = self._places[links[chosen & self._shown]]
+            axes.add_collection(LineCollection(list(ends), colors="0.6", linestyles=style, zorder=1))
+        cost = np.abs(recent.local_costs[-10:]).mean(axis=0)
+        area = (0.15 + cost / (cost.max() or 1)) * min(260, 2500 / len(cost))
+        axes.scatter(*self._places.T, s=area, c=self._colours, zorder=2)
+        axes.set(xlim=(-1.3, 1.3), ylim=(-1.35, 1.35))
+        axes.set_title("graph (area: own cost)", fontsize="medium")
+        axes.set_axis_off()
+
+    def close(self) -> None:
+        if self._window:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
