@@ -1,6 +1,6 @@
 """Cost over the base gain's on seeded random plants that no default was tuned on.
 
-    python benchmarks/safety.py
+python benchmarks/safety.py
 """
 
 import argparse

@@ -48,6 +48,10 @@ class _Baseline(NetworkController):
         self._settings = settings
         self._state_knowledge(centralized)
 
+    @property
+    def is_trained(self) -> bool:
+        return self._network is not None
+
     def train(
         self, scenario: ScenarioLike, progress: Callable[[int, int], None] | None = None
     ) -> Self:

@@ -70,6 +70,10 @@ class Controller(ABC):
 class Trainable(Protocol):
     """A controller that a study trains once for each scenario before scoring it."""
 
+    @property
+    def is_trained(self) -> bool:
+        """If so, a study scores it as it is."""
+
     def train(self, scenario: Scenario) -> Any:
         """Learn offline, on episodes other than the scored ones."""
 

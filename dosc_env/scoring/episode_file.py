@@ -12,7 +12,15 @@ from dosc_env.model.terms import FunctionTerm, PenaltyTerm, QuadraticTerm, Term
 from dosc_env.scoring.episode import Episode, Problem
 
 FORMAT, FORMAT_VERSION = "dosc-env episode", 1
-_SCALARS = ("scenario_name", "seed", "diverged", "rounds", "clipped", "metrics", "seconds_per_round")
+_SCALARS = (
+    "scenario_name",
+    "seed",
+    "diverged",
+    "rounds",
+    "clipped",
+    "metrics",
+    "seconds_per_round",
+)
 _ARRAYS = (
     *("totals", "cost_curve", "disagreement_curve"),
     *("states", "actions", "local_costs", "network_costs"),
@@ -70,7 +78,9 @@ def _costs(header: Any, arrays: dict[str, Array], custom: list[Any]) -> CostSequ
             given = custom.pop(0) if custom else None
             functions = (given.value, given.gradient) if given else (_not_stored, _not_stored)
             terms.append(FunctionTerm(tables, (*functions, size.state_size)))
-    return CostSequence(tuple(terms), tuple(arrays[f"schedule_{i}"] for i in range(len(terms))), size)
+    return CostSequence(
+        tuple(terms), tuple(arrays[f"schedule_{i}"] for i in range(len(terms))), size
+    )
 
 
 def load_episode(path: storage.PathLike, *, custom: Any = ()) -> Episode:
@@ -88,7 +98,9 @@ def load_episode(path: storage.PathLike, *, custom: Any = ()) -> Episode:
             header["max_action"],
             header["adaptive"],
         )
-        fields = {name: header[name] for name in _SCALARS} | {name: arrays[name] for name in _ARRAYS}
+        fields = {name: header[name] for name in _SCALARS} | {
+            name: arrays[name] for name in _ARRAYS
+        }
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}.") from None
     return Episode(problem=problem, **fields)

@@ -76,7 +76,9 @@ class Canvas:
         down = np.zeros(len(links), dtype=bool) if failed is None else failed
         for chosen, style in ((~down, "solid"), (down, "dotted")):
             ends = self._places[links[chosen & self._shown]]
-            axes.add_collection(LineCollection(list(ends), colors="0.6", linestyles=style, zorder=1))
+            axes.add_collection(
+                LineCollection(list(ends), colors="0.6", linestyles=style, zorder=1)
+            )
         cost = np.abs(recent.local_costs[-10:]).mean(axis=0)
         area = (0.15 + cost / (cost.max() or 1)) * min(260, 2500 / len(cost))
         axes.scatter(*self._places.T, s=area, c=self._colours, zorder=2)

@@ -75,10 +75,11 @@ class Section:
         with self.at(key):
             return checks.one_of(key, plain_name(value) if isinstance(value, str) else value, known)
 
-    def sections(self, key: str) -> list["Section"]:
-        """The table [key], or each of the tables [[key]]."""
+    def sections(self, key: str, shorthand: str | None = None) -> list["Section"]:
+        """The table [key], or each of the tables [[key]]. "x" may stand for {shorthand = "x"}."""
         value = self.require(key)
         tables = value if isinstance(value, list) else [value]
+        tables = [{shorthand: t} if shorthand and isinstance(t, str) else t for t in tables]
         if not tables or not all(isinstance(table, dict) for table in tables):
             raise self.error(f"{key} must be a table: start it with a line [{key}].", key)
         return [

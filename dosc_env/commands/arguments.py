@@ -1,0 +1,41 @@
+"""Arguments that several commands share."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import Any
+
+from dosc_env.model import topologies
+from dosc_env.scenarios import BUILT_IN
+
+
+def add_command(commands: Any, name: str, run: Callable[[Namespace], int | None]) -> ArgumentParser:
+    """A subcommand whose help is the docstring of `run`."""
+    parser = commands.add_parser(
+        name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_scenario(parser: ArgumentParser) -> None:
+    parser.add_argument("scenario", help=f"{', '.join(BUILT_IN)}, or a TOML file")
+    parser.add_argument("--horizon", type=int, metavar="T", help="rounds in an episode")
+    parser.add_argument("--agents", type=int, metavar="N", help="number of agents")
+    parser.add_argument("--topology", help=", ".join(topologies.NAMED))
+    parser.add_argument(
+        "--link-failure", type=float, metavar="P", help="chance that a link is down"
+    )
+
+
+def overrides(options: Namespace) -> dict[str, Any]:
+    given = {
+        "horizon": options.horizon,
+        "n_agents": options.agents,
+        "topology": options.topology,
+        "link_failure": options.link_failure,
+    }
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def add_jobs(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, help="runs at a time (default: one for each core)")

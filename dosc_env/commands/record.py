@@ -1,0 +1,86 @@
+"""`dosc render` and `dosc export`: one controller's episodes, as a GIF or a dataset."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from dosc_env import exports, storage
+from dosc_env.commands import arguments
+from dosc_env.envs.make import parallel_env
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import load_scenario
+from dosc_env.scoring.controller import Controller, Trainable
+from dosc_env.study.entrants import Entrant, made
+from dosc_env.terminal import progress_bar
+
+_DEFAULT_ROUNDS = 300
+
+
+def _ready(name: str, scenario: Scenario) -> Controller:
+    controller = made(Entrant(name).source(), name)
+    if isinstance(controller, Trainable) and not controller.is_trained:
+        print(f"Training {name} first.")
+        controller.train(scenario)
+    return controller
+
+
+def render(options: Namespace) -> None:
+    """Write a GIF of one episode."""
+    from PIL import Image
+
+    scenario = load_scenario(options.scenario, **arguments.overrides(options))
+    path = options.out or Path(f"{Path(options.scenario).stem}.gif")
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"--out must name a .gif file, not {path}.")
+    rounds = options.horizon or min(scenario.horizon, _DEFAULT_ROUNDS)
+    count = min(checks.integer("frames", options.frames, high=2000), rounds)
+    shown = {rounds * (i + 1) // count for i in range(count)}
+    storage.require_writable(path.parent)
+    controller = _ready(options.controller, scenario)
+    env = parallel_env(scenario, render_mode="rgb_array", **controller.env_options)
+    observations, _ = env.reset(seed=options.seed)
+    controller.reset(env.facts, options.seed)
+    frames = []
+    with progress_bar() as bar:
+        for t in bar.track(range(1, rounds + 1), description="rendering"):
+            observations, _, diverged, *_ = env.step(controller(observations))
+            if t in shown or not env.agents:
+                frames.append(Image.fromarray(env.render()).quantize(128))
+            if not env.agents:
+                break
+            controller.learn(env.feedback())
+    gif = io.BytesIO()
+    frames[0].save(gif, "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0)
+    storage.write_atomically(path, gif.getvalue())
+    print(
+        f"{path}: {len(frames)} frames of {t} rounds"
+        + ", until it diverged" * any(diverged.values())
+    )
+
+
+def export(options: Namespace) -> None:
+    """Store a controller's episodes as a Minari dataset."""
+    checks.require_extra("minari", "minari", "Exporting a dataset")
+    changes = arguments.overrides(options)
+    controller = _ready(options.controller, load_scenario(options.scenario, **changes))
+    dataset = exports.to_minari(
+        options.scenario, controller, options.dataset, options.seeds, **changes
+    )
+    print(f"{options.dataset}: {dataset.total_episodes} episodes, {dataset.total_steps} steps")
+
+
+def add_to(commands: Any) -> None:
+    pictures, dataset = (arguments.add_command(commands, f.__name__, f) for f in (render, export))
+    for parser in (pictures, dataset):
+        arguments.add_scenario(parser)
+        parser.add_argument("--controller", default="dosc", help="as for `dosc compare`")
+    pictures.add_argument("--seed", type=int, default=0)
+    pictures.add_argument(
+        "--frames", type=int, default=60, help="spread over the first 300 rounds, or --horizon"
+    )
+    pictures.add_argument("--out", type=Path, metavar="FILE", help="default: NAME.gif")
+    dataset.add_argument("--dataset", required=True, metavar="ID", help="such as dosc/hvac/dosc-v0")
+    dataset.add_argument("--seeds", type=int, default=5, metavar="N", help="play seeds 0 to N-1")

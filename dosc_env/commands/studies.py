@@ -1,0 +1,91 @@
+"""`dosc compare`, `dosc benchmark` and `dosc report`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from dosc_env.commands import arguments
+from dosc_env.scenarios import load_scenario
+from dosc_env.study import runner
+from dosc_env.study.entrants import DEFAULT, SHIPPED, Entrant
+from dosc_env.study.results import Results, load_results
+from dosc_env.study.spec import Study
+
+_CONTROLLERS_HELP = "short names (see `dosc list`), module:Class, or saved policies"
+
+
+def _show(results: Results, folder: Path) -> int:
+    print(results)
+    print(f"Report: {folder / 'report.html'}")
+    if unfinished := sum(run.status != "ok" for run in results.runs):
+        print(
+            f"dosc: {unfinished} of {len(results.runs)} runs failed or diverged.", file=sys.stderr
+        )
+    return int(not results.ok)
+
+
+def _run(study: Study, options: Namespace, default_name: str) -> int:
+    folder = options.out or Path("results", default_name)
+    where = {"jobs": options.jobs, "backend": options.backend, "address": options.address}
+    return _show(runner.benchmark(study, folder, **where), folder)
+
+
+def compare(options: Namespace) -> int:
+    """Score controllers on the same episodes of one scenario."""
+    scenario = load_scenario(options.scenario, **arguments.overrides(options))
+    brief = {} if options.train_steps is None else {"steps": options.train_steps}
+    controllers = [
+        Entrant(name, brief if name in SHIPPED and SHIPPED[name].learns_offline else {})
+        for name in options.controllers
+    ]
+    study = Study([scenario], controllers, options.seeds, scenario.name)
+    return _run(study, options, Path(options.scenario).stem)
+
+
+def benchmark(options: Namespace) -> int:
+    """Run a study of scenarios x controllers x seeds, or resume it."""
+    study = Study.load(options.study)
+    if options.controllers:
+        listed = {entrant.name: entrant for entrant in study.controllers}
+        chosen = [listed.get(name, name) for name in options.controllers]
+        study = Study(study.scenarios, chosen, study.seeds, study.name)
+    return _run(study, options, Path(options.study).stem)
+
+
+def report(options: Namespace) -> int:
+    """Write the report of a finished study again, from its stored runs."""
+    results = load_results(options.folder)
+    results.write_report(options.folder)
+    return _show(results, options.folder)
+
+
+def _add_running(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/NAME")
+    arguments.add_jobs(parser)
+    parser.add_argument("--backend", choices=runner.BACKENDS, default="joblib")
+    parser.add_argument(
+        "--address", help="of a Ray cluster (default: RAY_ADDRESS, else a local one)"
+    )
+
+
+def add_to(commands: Any) -> None:
+    parser = arguments.add_command(commands, "compare", compare)
+    arguments.add_scenario(parser)
+    parser.add_argument(
+        "--controllers", nargs="+", default=DEFAULT, metavar="C", help=_CONTROLLERS_HELP
+    )
+    parser.add_argument("--seeds", type=int, default=5, metavar="N", help="score seeds 0 to N-1")
+    parser.add_argument(
+        "--train-steps", type=int, metavar="N", help="for PPO and SAC (default: tuned)"
+    )
+    _add_running(parser)
+
+    parser = arguments.add_command(commands, "benchmark", benchmark)
+    parser.add_argument("study", help='a TOML file, or "standard"')
+    parser.add_argument(
+        "--controllers", nargs="+", metavar="C", help="these instead of the study's"
+    )
+    _add_running(parser)
+
+    arguments.add_command(commands, "report", report).add_argument("folder", type=Path)

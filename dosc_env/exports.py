@@ -1,0 +1,97 @@
+"""Other tools' formats: Minari datasets and marl-eval's JSON."""
+
+import json
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dosc_env.envs.make import gym_env
+from dosc_env.envs.single import DoscGymEnv
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.scenarios import ScenarioLike, built_in_name
+from dosc_env.scoring.controller import Controller
+from dosc_env.study.spec import checked_seeds
+
+__all__ = ["to_marl_eval", "to_minari"]
+
+
+def to_marl_eval(task: str, algorithm: str, learners: Mapping[str, Any]) -> dict[str, Any]:
+    """marl-eval's JSON for trained baselines, given by run name, such as {"seed_0": PPO(…)}."""
+    runs = {
+        run: {f"step_{i}": point for i, point in enumerate(learner.learning_curve, 1)}
+        | {"absolute_metrics": {"return": learner.final_returns}}
+        for run, learner in learners.items()
+    }
+    return {"dosc": {task: {algorithm: runs}}}
+
+
+def _episode(env: DoscGymEnv, controller: Controller, seed: int) -> dict[str, Any]:
+    """The fields of a Minari episode. Playing the stored float32 actions gives it back exactly."""
+    observation, info = env.reset(seed=seed)
+    controller.reset(env.facts, seed)
+    steps, observations, infos = list[Sequence[Any]](), [observation], [info]
+    while not (steps and any(steps[-1][2:])):
+        rows = observation.reshape(env.facts.n_agents, -1).astype(np.float64)
+        wanted = env._simulator.checked_actions(controller.act(rows), env.facts.action_shape)
+        env._simulator.require_finite(wanted)
+        action = (
+            np.clip(wanted, -env.facts.max_action, env.facts.max_action).astype(np.float32).ravel()
+        )
+        observation, reward, terminated, truncated, info = env.step(action)
+        if not terminated:
+            controller.learn(env.feedback())
+        steps.append((action, reward, terminated, truncated))
+        observations.append(observation)
+        infos.append(info)
+    names = "actions", "rewards", "terminations", "truncations"
+    return dict(zip(names, map(np.array, zip(*steps, strict=True)), strict=True)) | {
+        "seed": seed,
+        "observations": np.array(observations),
+        "infos": {key: np.array([info[key] for info in infos]) for key in infos[0]},
+    }
+
+
+def to_minari(
+    scenario: ScenarioLike, controller: Controller, dataset_id: str, seeds: Any = 5, **settings: Any
+) -> Any:
+    """Store a controller's episodes, as `gym_env` shows them, as a local Minari dataset.
+
+    `dataset_id` looks like "dosc/hvac/dosc-v0". `recover_environment()` works for a built-in or
+    a scenario file with plain settings; a `Scenario` object has no JSON form.
+    """
+    checks.require_extra("minari", "minari", "Exporting a dataset")
+    import minari
+    from minari.data_collector import EpisodeBuffer
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.storage.datasets_root_dir import get_dataset_path
+
+    checks.instance("controller", controller, Controller, "agents.DOSC()")
+    try:
+        parse_dataset_id(dataset_id)
+    except (ValueError, TypeError):
+        raise InputError(f'{dataset_id!r} is no dataset id: write it as "dosc/name-v0".') from None
+    if get_dataset_path(dataset_id).exists():
+        raise InputError(
+            f"The dataset {dataset_id!r} exists already: choose another id or version."
+        )
+    if isinstance(scenario, str | os.PathLike) and not built_in_name(scenario):
+        scenario = os.path.abspath(scenario) if os.path.isfile(scenario) else os.fspath(scenario)
+    settings = {**controller.env_options, **settings}
+    env = gym_env(scenario, **settings)
+    episodes = [EpisodeBuffer(**_episode(env, controller, seed)) for seed in checked_seeds(seeds)]
+    try:
+        json.dumps([scenario, settings])
+        source: dict[str, Any] = {"env": env}
+    except TypeError:
+        source = {"observation_space": env.observation_space, "action_space": env.action_space}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # it asks for an author's name and address
+        name = type(controller).__name__
+        about = f"{name} on dosc-env's {env.scenario.name}"
+        return minari.create_dataset_from_buffers(
+            dataset_id, episodes, algorithm_name=name, description=about, **source
+        )

@@ -1,0 +1,1 @@
+"""Many runs: what to run, scheduling, storage, statistics and the report."""

@@ -1,0 +1,128 @@
+"""Finds controllers by short name, by `module:Class`, or by a saved policy's path."""
+
+import contextlib
+import functools
+import importlib
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dosc_env.errors import DoscError, InputError
+from dosc_env.model import checks
+from dosc_env.scoring.controller import Controller
+
+
+class Shipped(NamedTuple):
+    target: str
+    description: str
+    options: Mapping[str, Any] = {}
+
+    @property
+    def learns_offline(self) -> bool:
+        return self.target in ("agents:PPO", "agents:SAC")
+
+
+_CENTRAL = {"centralized": True}
+SHIPPED = {
+    "dosc": Shipped("agents:DOSC", "distributed online spectral control"),
+    "newton-dosc": Shipped("agents:NewtonDOSC", "second-order D-OSC, with no step size"),
+    "osc": Shipped("agents:OSC", "centralized online spectral control"),
+    "dfc": Shipped("agents:DFC", "centralized disturbance-feedback control"),
+    "distributed-dfc": Shipped("agents:DistributedDFC", "DFC with D-OSC's gossip"),
+    "lqr": Shipped("agents:LQR", "LQR with neutral weights"),
+    "hinf": Shipped("agents:HInfinity", "H-infinity state feedback with neutral weights"),
+    "mpc": Shipped("agents:MPC", "centralized MPC on the last revealed cost"),
+    "ppo": Shipped("agents:PPO", "PPO with shared weights (extra: rl)"),
+    "ppo-central": Shipped("agents:PPO", "PPO, one network for all agents (extra: rl)", _CENTRAL),
+    "sac": Shipped("agents:SAC", "SAC with shared weights (extra: rl)"),
+    "sac-central": Shipped("agents:SAC", "SAC, one network for all agents (extra: rl)", _CENTRAL),
+    "zero": Shipped("agents:Zero", "no action"),
+    "random": Shipped("agents:Random", "uniform actions"),
+}
+DEFAULT = ("dosc", "newton-dosc", "osc", "dfc", "distributed-dfc", "lqr")
+
+
+@contextlib.contextmanager
+def _user_errors(what: str) -> Iterator[None]:
+    try:
+        yield
+    except DoscError:
+        raise
+    except Exception as error:
+        raise InputError(f"Cannot load {what}: {type(error).__name__}: {error}") from error
+
+
+def _imported(target: str, folder: Path) -> Any:
+    """`module:Name` or `file.py:Name`, looked for in `folder` as well as on the usual path."""
+    module, _, name = target.rpartition(":")
+    if module.endswith(".py"):
+        folder, module = (folder / module).parent, Path(module).stem
+    # Last, so that a folder of the user's called `agents` cannot hide ours.
+    sys.path.extend(
+        p for p in dict.fromkeys((str(folder.resolve()), os.getcwd())) if p not in sys.path
+    )
+    importlib.invalidate_caches()
+    with _user_errors(f"the controller {target!r}"):
+        return functools.reduce(getattr, name.split("."), importlib.import_module(module))
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A controller in a study, under a name.
+
+    `controller` is a short name, "module:Class", "file.py:Class", a saved policy's .npz path, a
+    class or other factory that `options` are passed to, or an instance, which each run copies.
+    Paths are relative to `folder`.
+    """
+
+    controller: Any
+    options: Mapping[str, Any] = field(default_factory=dict)
+    name: str = ""
+    folder: Path = Path()
+
+    def __post_init__(self) -> None:
+        checks.instance("options", self.options, Mapping, "{filters = 8}")
+        checks.instance("name", self.name, str, '"my controller"')
+        given = self.controller
+        if isinstance(given, str | os.PathLike):
+            name = os.fspath(given)
+        else:
+            name = getattr(given, "__name__", type(given).__name__)
+        vars(self).update(name=self.name or name)
+
+    def source(self) -> Controller | Callable[[], Any]:
+        """An instance to copy, or a factory to call, for each run. It needs no file any more."""
+        target, options = self.controller, dict(self.options)
+        if isinstance(target, str | os.PathLike):
+            text = os.fspath(target)
+            if text in SHIPPED:
+                text, options = SHIPPED[text].target, {**SHIPPED[text].options, **options}
+            if text.lower().endswith(".npz") or (self.folder / text).is_file():
+                saved = _imported("agents:SavedPolicy", self.folder)
+                checks.keywords("option of a saved policy", saved, options, skip=1)
+                return saved(self.folder / text, **options)
+            if ":" not in text:
+                raise checks.unknown("controller", text, [*SHIPPED, "module:Class", "policy.npz"])
+            target = _imported(text, self.folder)
+        if isinstance(target, Controller):
+            if options:
+                raise InputError(f"{self.name} is an instance already: leave out its options.")
+            return target
+        if not callable(target):
+            raise InputError(f"{self.name} is not a controller: subclass dosc_env.Controller.")
+        checks.keywords(f"option of {self.name}", target, options)
+        return functools.partial(target, **options)
+
+
+def made(source: Any, name: str) -> Controller:
+    """The controller that `Entrant.source` stands for."""
+    controller = source if isinstance(source, Controller) else source()
+    if not isinstance(controller, Controller):
+        raise InputError(
+            f"{name} gives a {type(controller).__name__}, not a controller: subclass "
+            "dosc_env.Controller, or wrap a function in dosc_env.FunctionController."
+        )
+    return controller

@@ -1,0 +1,93 @@
+"""Runs jobs on a Ray cluster. Jobs carry all that they need, and records come back as values."""
+
+import os
+import site
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.study.jobs import Job, Record, failure, perform
+from dosc_env.study.local_backend import ATTEMPTS, CRASHED
+
+_IN_FLIGHT = 1000
+
+
+def start_private_cluster(cpus: int) -> tempfile.TemporaryDirectory[str]:
+    """Start Ray on loopback alone. Keep the returned folder for as long as it runs.
+
+    Even with usage statistics off, Ray's head asks cloud metadata addresses where it is, unless
+    its home has a cluster configuration. So it gets a home with an empty one.
+    """
+    home = tempfile.TemporaryDirectory()
+    Path(home.name, "ray_bootstrap_config.yaml").write_text("{}")
+    private = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    moved = {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase()}
+    workers = {"env_vars": {"HOME": str(Path.home())}}
+    with mock.patch.dict(os.environ, private | moved):
+        import ray
+
+        ray.init(
+            address="local",
+            num_cpus=cpus,
+            include_dashboard=False,
+            runtime_env=workers,
+            logging_level="error",
+            _node_ip_address="127.0.0.1",
+        )
+    return home
+
+
+class RayBackend:
+    """Uses the Ray that is running, else the one at `address` or RAY_ADDRESS, else its own."""
+
+    ships_code = True
+
+    def __init__(self, workers: int | None, address: str | None) -> None:
+        checks.require_extra("ray", "ray", "The Ray backend")
+        self._workers, self._address = workers, address or os.environ.get("RAY_ADDRESS")
+        self._ray: Any = None
+        self._ours = False
+
+    def _connect(self) -> None:
+        running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        if not running and not self._address:
+            self._home = start_private_cluster(self._workers or os.cpu_count() or 1)
+        import ray
+
+        if not running and self._address:
+            try:
+                ray.init(address=self._address, logging_level="error")
+            except (ConnectionError, ValueError) as error:
+                raise InputError(f"Cannot reach Ray at {self._address}: {error}") from error
+        self._ray, self._ours = ray, not running
+
+    def finish(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record]]:
+        """Each job with its record, as they end. Ray itself retries a job whose worker died."""
+        if not jobs:
+            return
+        if self._ray is None:
+            self._connect()
+        ray, waiting, running = self._ray, deque(jobs), dict[Any, Job]()
+        remote = ray.remote(num_cpus=1, max_retries=ATTEMPTS)(perform)
+        while waiting or running:
+            while waiting and len(running) < (self._workers or _IN_FLIGHT):
+                running[remote.remote(waiting[0])] = waiting[0]
+                waiting.popleft()
+            (done,), _ = ray.wait(list(running))
+            try:
+                record = ray.get(done)
+            except ray.exceptions.WorkerCrashedError:
+                record = failure(CRASHED)
+            except ray.exceptions.RayError as error:
+                record = failure(f"Ray could not run the job: {error}")
+            yield running.pop(done), record
+
+    def close(self) -> None:
+        if self._ours:
+            self._ray.shutdown()

@@ -1,0 +1,20 @@
+"""The report of a study: HTML, CSV, LaTeX and PDF figures."""
+
+from pathlib import Path
+
+from dosc_env import storage
+from dosc_env.study.results import Results
+
+
+def write_report(results: Results, folder: storage.PathLike) -> None:
+    from dosc_env.study.report import figures, html, latex, spreadsheets
+
+    root = Path(folder)
+    storage.write_atomically(root / "results.csv", spreadsheets.runs_csv(results))
+    storage.write_atomically(root / "paired.csv", spreadsheets.paired_csv(results))
+    storage.write_atomically(root / "table.tex", latex.table(results))
+    pictures = {}
+    for scenario, name, figure in figures.all_figures(results):
+        storage.write_atomically(root / "figures" / f"{name}.pdf", figures.rendered(figure, "pdf"))
+        pictures[scenario] = figures.rendered(figure, "svg")
+    storage.write_atomically(root / "report.html", html.page(results, pictures))

@@ -1,0 +1,25 @@
+"""The report as one HTML file that refers to nothing outside itself."""
+
+import base64
+from importlib.resources import files
+
+import jinja2
+
+from dosc_env.study.report import tables
+from dosc_env.study.results import Results
+from dosc_env.study.statistics import RESAMPLES
+
+
+def page(results: Results, pictures: dict[str | None, bytes]) -> str:
+    """`pictures` holds each scenario's SVG, and the ranking's under None."""
+    source = (files("dosc_env.study.report") / "report.html.jinja").read_text("utf-8")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    versions = {pair for run in results.runs for pair in run.record.get("versions", {}).items()}
+    return environment.from_string(source).render(
+        results=results,
+        tables=tables,
+        pictures={name: base64.b64encode(svg).decode() for name, svg in pictures.items()},
+        adaptive=[name for name, about in results.scenarios.items() if about["adaptive"]],
+        resamples=RESAMPLES,
+        versions=", ".join(f"{name} {version}" for name, version in sorted(versions)),
+    )

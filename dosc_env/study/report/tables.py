@@ -1,0 +1,149 @@
+"""The report's tables as plain text cells, which each format then escapes in its own way."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from dosc_env.study.ranking import Standing, standings
+from dosc_env.study.results import Results
+from dosc_env.study.statistics import Estimate, paired_difference
+
+ADAPTIVE_NOTE = (
+    "The disturbance reacts to the states, so each run's comparators use the disturbances that "
+    "this controller met. Its ratios are not on shared episodes: compare the costs too."
+)
+_TEXT_COLUMNS = ("controller", "knows", "runs")
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+
+    @property
+    def is_text(self) -> list[bool]:
+        return [name in _TEXT_COLUMNS for name in self.header]
+
+
+def ratio(value: float, sign: str = "") -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:{sign}.3f}" if abs(value) < 100 else amount(value)
+
+
+def amount(value: float) -> str:
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def with_interval(estimate: Estimate, sign: str = "") -> str:
+    value, low, high = (ratio(x, sign) for x in estimate)
+    return (
+        value
+        if math.isnan(estimate.low) or math.isinf(estimate.low)
+        else f"{value} [{low}, {high}]"
+    )
+
+
+def outcome(row: Standing) -> str:
+    counts = {status: row.count(status) for status in ("ok", "diverged", "failed")}
+    return ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+
+
+def _span(values: list[int | None]) -> str:
+    known = sorted({value for value in values if value is not None})
+    return "–".join(f"{v:,}" for v in dict.fromkeys(known[:1] + known[-1:])) or "n/a"
+
+
+def _microseconds(row: Standing) -> str:
+    times = [run.seconds_per_round for run in row.runs if run.status != "failed"]
+    return f"{1e6 * np.median(times):,.0f}" if times else "n/a"
+
+
+def ranking(results: Results, scenario: str | None) -> Table:
+    """The ranked table of one scenario, or of all together."""
+    ranked, rows = standings(results, scenario), []
+    metrics = list(dict.fromkeys(name for run in results.select(scenario) for name in run.metrics))
+    trained = any(run.training_steps for run in results.runs)
+    for rank, row in enumerate(ranked, 1):
+        cells = {
+            "#": str(rank),
+            "controller": row.controller,
+            "cost / best linear": with_interval(row.over_best_linear),
+            "cost / clairvoyant": with_interval(row.over_clairvoyant),
+        }
+        if scenario is not None:
+            cells |= {f"mean {name}": amount(row.mean(name)) for name in ("cost", "regret")}
+            for name in metrics:
+                values = [
+                    r.metrics.get(name, math.nan) if r.status == "ok" else math.nan
+                    for r in row.runs
+                ]
+                cells[name] = amount(float(np.mean(values)))
+        cells["µs / round"] = _microseconds(row)
+        cells["sent / round"] = _span([run.numbers_sent for run in row.runs])
+        if trained:
+            cells["training steps"] = _span([run.training_steps for run in row.runs])
+        rows.append(cells | {"runs": outcome(row), "knows": row.runs[0].knows})
+    return Table(list(rows[0]), [list(cells.values()) for cells in rows])
+
+
+def overview(results: Results) -> Table:
+    """Cost over the best linear gain's: each scenario's IQM, then that of all with its interval."""
+    columns = {s: {row.controller: row for row in standings(results, s)} for s in results.scenarios}
+
+    def cell(row: Standing) -> str:
+        unfinished = next((s for s in ("failed", "diverged") if row.count(s)), None)
+        if unfinished is None:
+            return ratio(row.over_best_linear.value)
+        return f"{row.count(unfinished)}/{len(row.runs)} {unfinished}"
+
+    rows = [
+        [
+            row.controller,
+            *(cell(column[row.controller]) for column in columns.values()),
+            with_interval(row.over_best_linear),
+            row.runs[0].knows,
+        ]
+        for row in standings(results)
+    ]
+    return Table(["controller", *columns, "all", "knows"], rows)
+
+
+def against_leader(results: Results, scenario: str | None) -> Table:
+    """Each controller minus the first in the ranking, episode by episode."""
+    leader, *others = standings(results, scenario)
+    rows = []
+    for row in others:
+        estimate, wins, pairs = paired_difference(row.scores, leader.scores)
+        rows.append([row.controller, with_interval(estimate, "+"), f"{wins} of {pairs}"])
+    return Table(
+        ["controller", f"cost / best linear, minus {leader.controller}'s", "lower in"], rows
+    )
+
+
+def setting(results: Results, scenario: str) -> str:
+    """One line on a scenario."""
+    about, seeds = results.scenarios[scenario], {run.seed for run in results.runs}
+    losses = f", {about['link_failure']:.0%} of links down" if about["link_failure"] else ""
+    return (
+        f"{about['n_agents']} agents, {about['topology']} graph{losses}, T = {about['horizon']}, "
+        f"{len(seeds)} seed{'s' * (len(seeds) > 1)}"
+    )
+
+
+def notes(results: Results, scenario: str) -> list[str]:
+    """What a reader of this scenario's table must know."""
+    found = [ADAPTIVE_NOTE] if results.scenarios[scenario]["adaptive"] else []
+    by_note, diverged = defaultdict(list), defaultdict(list)
+    for run in results.select(scenario):
+        if run.status == "diverged":
+            diverged[run.controller].append(f"{run.record['rounds'] - 1} (seed {run.seed})")
+        elif run.note:
+            by_note[run.note].append(run.controller)
+    found += [
+        f"{name} diverged in round {', '.join(rounds[:10])}." for name, rounds in diverged.items()
+    ]
+    return found + [f"{', '.join(dict.fromkeys(names))}: {note}" for note, names in by_note.items()]

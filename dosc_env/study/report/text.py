@@ -1,0 +1,48 @@
+"""The ranked tables for a terminal."""
+
+import io
+import re
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from dosc_env.study.report import tables
+from dosc_env.study.results import Results
+
+_LEFT_TO_THE_REPORT = ("mean regret", "training steps")
+
+
+def _literal(text: str) -> Text:
+    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+
+
+def _grid(table: tables.Table) -> Table:
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+    kept = [i for i, name in enumerate(table.header) if name not in _LEFT_TO_THE_REPORT]
+    for i in kept:
+        title = table.header[i].replace(" / ", " /\n")
+        grid.add_column(
+            Text("\n").join(map(_literal, title.split("\n"))),
+            justify="left" if table.is_text[i] else "right",
+        )
+    for row in table.rows:
+        grid.add_row(*(_literal(row[i]) for i in kept))
+    return grid
+
+
+def as_text(results: Results) -> str:
+    """Never narrowed to the terminal: a number that was cut short would mislead."""
+    buffer = io.StringIO()
+    console = Console(file=buffer, width=100_000, color_system=None)
+    for scenario in results.scenarios:
+        console.print(_literal(f"{scenario}: {tables.setting(results, scenario)}"))
+        console.print(_grid(tables.ranking(results, scenario)))
+        for note in tables.notes(results, scenario):
+            console.print(_literal(f"Note: {note}"))
+        console.print()
+    if len(results.scenarios) > 1:
+        console.print("All scenarios: cost / best linear", _grid(tables.overview(results)), "")
+    console.print("Ratios are interquartile means, with 95% bootstrap intervals. Lower is better.")
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

@@ -1,0 +1,87 @@
+"""What a study is: scenarios × controllers × seeds."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dosc_env.envs.simulator import RESERVED_SEEDS
+from dosc_env.errors import InputError
+from dosc_env.model import checks
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import load_scenario
+from dosc_env.scoring.controller import Controller
+from dosc_env.study.entrants import Entrant
+
+MAX_SEEDS = 100_000
+
+
+def _listed(given: Any) -> list[Any]:
+    single = isinstance(given, str | os.PathLike | Controller) or not isinstance(given, Iterable)
+    return [given] if single else list(given)
+
+
+def _distinct(what: str, names: list[Any]) -> None:
+    if not names:
+        raise InputError(f"A study needs at least one {what}.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        fix = "list it once" if what == "seed" else "give each its own name"
+        raise InputError(f"The {what} {name!r} appears {count} times: {fix}.")
+
+
+def checked_seeds(seeds: Any) -> tuple[int, ...]:
+    """A count N stands for 0 … N − 1."""
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        return tuple(range(checks.integer("seeds", seeds, high=MAX_SEEDS)))
+    listed = [checks.integer("A seed", seed, 0, RESERVED_SEEDS - 1) for seed in seeds]
+    _distinct("seed", listed)
+    return tuple(listed)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Study:
+    """Every controller on every scenario, on the same episodes.
+
+    Args:
+        scenarios: A list of whatever `load_scenario` takes, or a dictionary of them by name.
+        controllers: A list of short names, "module:Class" strings, policy files, classes or
+            instances, or a dictionary of them by name.
+        seeds: How many, from 0 up, or a list.
+    """
+
+    scenarios: dict[str, Scenario]
+    controllers: tuple[Entrant, ...]
+    seeds: tuple[int, ...]
+    name: str
+
+    def __init__(
+        self, scenarios: Any, controllers: Any, seeds: Any = 5, name: str = "study"
+    ) -> None:
+        checks.instance("name", name, str, '"my study"')
+        if isinstance(scenarios, Mapping):
+            cases = [(str(label), load_scenario(source)) for label, source in scenarios.items()]
+        else:
+            cases = [(case.name, case) for case in map(load_scenario, _listed(scenarios))]
+        if isinstance(controllers, Mapping):
+            entrants = [Entrant(given, name=str(label)) for label, given in controllers.items()]
+        else:
+            entrants = [c if isinstance(c, Entrant) else Entrant(c) for c in _listed(controllers)]
+        _distinct("scenario", [label for label, _ in cases])
+        _distinct("controller", [entrant.name for entrant in entrants])
+        vars(self).update(
+            scenarios=dict(cases),
+            controllers=tuple(entrants),
+            seeds=checked_seeds(seeds),
+            name=name,
+        )
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> "Study":
+        """The study in a TOML file, or the shipped "standard" one."""
+        from dosc_env.study.study_file import read_study
+
+        shipped = Path(__file__).with_name("standard.toml")
+        return cls(**read_study(shipped if source == "standard" else Path(source)))

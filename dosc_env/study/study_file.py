@@ -1,0 +1,71 @@
+"""Study files in TOML; docs/studies.md lists the keys."""
+
+from pathlib import Path
+from typing import Any
+
+from dosc_env.model import checks
+from dosc_env.model.scenario import OVERRIDES, Scenario
+from dosc_env.scenarios import BUILT_IN, built_in_name, load_scenario
+from dosc_env.scenarios.files.decoding import plain_name
+from dosc_env.scenarios.files.sections import Section, beside
+from dosc_env.study.entrants import SHIPPED, Entrant
+from dosc_env.study.spec import checked_seeds
+
+FORMAT_VERSION = 1
+
+
+def _overrides(section: Section) -> dict[str, Any]:
+    found = {name: section.get(name) for name in OVERRIDES if name in section}
+    if isinstance(found.get("topology"), str):
+        found["topology"] = plain_name(found["topology"])
+    return found
+
+
+def _text(section: Section, key: str) -> str:
+    with section.at(key):
+        checks.instance(key, section.require(key), str, '"a name"')
+    return section.get(key)
+
+
+def _scenario(section: Section, shared: dict[str, Any]) -> tuple[str, Scenario]:
+    section.allow(("scenario", "name", *OVERRIDES))
+    given = _text(section, "scenario")
+    with section.at():
+        source: Any = built_in_name(given) or built_in_name(plain_name(given))
+        if source is None and not Path(given).suffix:
+            raise checks.unknown("scenario", given, [*BUILT_IN, "or a .toml file"])
+        overrides = shared | _overrides(section)
+        scenario = load_scenario(source or beside(section.path, given), **overrides)
+    return _text(section, "name") if "name" in section else scenario.name, scenario
+
+
+def _entrant(section: Section) -> Entrant:
+    section.allow(("controller", "name", "options"))
+    given = _text(section, "controller").strip()
+    given = next((name for name in SHIPPED if plain_name(name) == plain_name(given)), given)
+    with section.at():
+        entrant = Entrant(
+            given, section.get("options", {}), section.get("name", ""), section.path.parent
+        )
+        if given not in SHIPPED or entrant.options:
+            entrant.source()
+    return entrant
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    """The arguments of `Study`."""
+    top = Section.read(path, FORMAT_VERSION)
+    top.allow(("format_version", "name", "seeds", "scenarios", "controllers", *OVERRIDES))
+    with top.at("seeds"):
+        seeds = checked_seeds(top.get("seeds", 5))
+    scenarios: dict[str, Scenario] = {}
+    for section in top.sections("scenarios", shorthand="scenario"):
+        name, scenario = _scenario(section, _overrides(top))
+        if scenarios.setdefault(name, scenario) is not scenario:
+            raise section.error(f"the scenario {name!r} appears twice: give each its own name.")
+    return {
+        "scenarios": scenarios,
+        "controllers": [_entrant(s) for s in top.sections("controllers", shorthand="controller")],
+        "seeds": seeds,
+        "name": _text(top, "name") if "name" in top else path.stem,
+    }
