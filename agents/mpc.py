@@ -8,7 +8,9 @@ from dosc_env.model import checks
 from dosc_env.model.checks import Array
 
 _STEP_LENGTHS = np.array([0.0, 1 / 64, 1 / 16, 0.25, 0.5, 1.0])
-_KINK_WIDTH = 0.1  # of a coordinate's typical size
+# In a coordinate's typical sizes. The plan is certain of its forecast, so with sharp kinks it
+# would ride the edge of a band, where any error costs.
+_KINK_WIDTH = 4.0
 _LIMIT_STIFFNESS = 100.0
 
 

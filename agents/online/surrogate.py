@@ -26,7 +26,9 @@ class Surrogate:
         self.gain = gain
         self._memory, count = bank.shape
         checks.within_budget("The surrogate's Jacobian", d + k, k, count * d + 1)
-        self._filters = np.ascontiguousarray(bank.T)
+        # Plain lags need no product, which would make DFC quadratic in its memory.
+        unfiltered = count == self._memory and np.array_equal(bank, np.eye(count))
+        self._filters = None if unfiltered else np.ascontiguousarray(bank.T)
         self._lift = np.vstack((np.eye(d), gain))
         self.transition = self._lift @ np.hstack((system.A, system.B))
         # Each w is written twice, so the window is always one slice and nothing is shifted.
@@ -46,7 +48,8 @@ class Surrogate:
         self._newest = at = (self._newest - 1) % self._memory
         self._past[at :: self._memory] = disturbance
         window = self._past[at : at + self._memory]
-        self.features[: self.filtered_size] = self._filters.dot(window).ravel()
+        filtered = window if self._filters is None else self._filters.dot(window)
+        self.features[: self.filtered_size] = filtered.ravel()
         self.base = self.transition.dot(self.base) + self._lift.dot(disturbance)
         self.jacobian = self.transition.dot(self.jacobian)
         self._add_direct_effect()

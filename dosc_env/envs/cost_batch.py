@@ -16,29 +16,62 @@ def _room_for(copies: int, array: Array) -> Array:
     return np.empty((copies, *array.shape), array.dtype)
 
 
+class _Stack:
+    """One term of every copy, with a working copy of the stage that each copy is in.
+
+    Gathering all the tables each round would take longer than evaluating them, and few copies
+    change stage in any one round.
+    """
+
+    def __init__(self, term: Term, copies: int, n_agents: int) -> None:
+        self._layout = self._layout_of(term)
+        self._tables = [_room_for(copies, table) for table in term.tables]
+        # A shared vector is spelled out for each agent, as broadcasting along short rows is slow.
+        rows = (np.empty((n_agents, t.shape[-1])) if t.ndim == 3 else t[0] for t in term.tables)
+        self._current = term.with_tables(_room_for(copies, row) for row in rows)
+        self._stages = np.full(copies, -1)
+
+    @staticmethod
+    def _layout_of(term: Term) -> Any:
+        return type(term), term.form, [table.shape for table in term.tables]
+
+    def fits(self, term: Term) -> bool:
+        return self._layout_of(term) == self._layout
+
+    def put(self, copy: int, term: Term) -> None:
+        for room, table in zip(self._tables, term.tables, strict=True):
+            room[copy] = table
+        self._stages[copy] = -1
+
+    def at(self, stages: Array) -> Term:
+        """The term with tables (copy, agent, ...), valid until the next call."""
+        moved = np.flatnonzero(stages != self._stages)
+        self._stages[moved] = stages[moved]
+        for current, table in zip(self._current.tables, self._tables, strict=True):
+            current[moved] = table[moved, stages[moved] if table.shape[1] > 1 else 0]
+        return self._current
+
+
 class CostBatch:
-    """Tables with the axes (copy, stage, agent, ...), laid out like those of `first`."""
+    """The costs of `copies` episodes, each laid out like `first`."""
 
     def __init__(self, first: CostSequence, copies: int) -> None:
         self._copies = np.arange(copies)
-        self._schedules = [_room_for(copies, schedule) for schedule in first.schedules]
-        self._local, self._pooled = (
-            [term.with_tables(_room_for(copies, table) for table in term.tables) for term in terms]
-            for terms in (first.terms, first.pooled_terms)
-        )
+        self._schedules = [np.asfortranarray(_room_for(copies, s)) for s in first.schedules]
+        n = first.size.n_agents
+        self._local = [_Stack(term, copies, n) for term in first.terms]
+        self._pooled = [_Stack(term, copies, n) for term in first.pooled_terms]
 
     def put(self, copy: int, costs: CostSequence) -> None:
         """Give one copy a new episode's costs."""
-        slots, terms = (*self._local, *self._pooled), (*costs.terms, *costs.pooled_terms)
-        expected = [(type(s), s.form, [table.shape[1:] for table in s.tables]) for s in slots]
-        if [(type(t), t.form, [table.shape for table in t.tables]) for t in terms] != expected:
+        stacks, terms = (*self._local, *self._pooled), (*costs.terms, *costs.pooled_terms)
+        if len(stacks) != len(terms) or not all(map(_Stack.fits, stacks, terms)):
             raise InputError(
                 "Batched copies need a Drawn cost to keep its parts, shapes, delta and functions "
                 "from one episode to the next: vary only the coefficients."
             )
-        for slot, term in zip(slots, terms, strict=True):
-            for room, table in zip(slot.tables, term.tables, strict=True):
-                room[copy] = table
+        for stack, term in zip(stacks, terms, strict=True):
+            stack.put(copy, term)
         for room, schedule in zip(self._schedules, costs.schedules, strict=True):
             room[copy] = schedule
 
@@ -50,11 +83,6 @@ class CostBatch:
         """Each copy's network cost in its own round."""
         return self._select(self._pooled, rounds)
 
-    def _select(self, terms: list[Term], rounds: Array) -> RoundCost:
-        selected = []
-        for term, schedule in zip(terms, self._schedules, strict=True):
-            index = self._copies, schedule[self._copies, rounds]
-            selected.append(
-                term.with_tables(t[index] if t.shape[1] > 1 else t[:, 0] for t in term.tables)
-            )
-        return RoundCost(selected)
+    def _select(self, stacks: list[_Stack], rounds: Array) -> RoundCost:
+        pairs = zip(stacks, self._schedules, strict=True)
+        return RoundCost([stack.at(schedule[self._copies, rounds]) for stack, schedule in pairs])

@@ -50,10 +50,8 @@ class Observer:
     ) -> None:
         """Take in what a round revealed."""
         self._disturbances[:] = disturbances
-        self._shared[..., : self._m] = gradients
+        self._shared = np.concatenate((gradients, messages), -1) if messages.size else gradients
         self._failed = failed
-        if messages.size:
-            self._shared[..., self._m :] = messages
         if self._past.size:
             self._past = np.concatenate((self._disturbances, self._past[:, :-1]), axis=1)
 

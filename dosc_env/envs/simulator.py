@@ -56,7 +56,8 @@ class Simulator:
         self.rounds = np.zeros(copies, dtype=np.intp)
         self.diverged = np.zeros(copies, dtype=bool)
         self.seeds: list[int | None] = [None] * copies
-        self.disturbances = np.zeros((copies, horizon, d))
+        # In memory a round of all copies lies together, as that is how it is read.
+        self.disturbances = np.zeros((horizon, copies, d)).transpose(1, 0, 2)
         self.last: Round | None = None
         self._k, self._action_shape = k, (copies, *self.facts.action_shape)
         self._transition = np.hstack((scenario.system.A, scenario.system.B)).T.copy()

@@ -17,6 +17,11 @@ from dosc_env.model.checks import Array
 from dosc_env.scenarios import ScenarioLike
 
 
+def _team_mean(values: Array) -> Array:
+    """The mean over the agents. A product is several times faster than `mean` on short rows."""
+    return values.dot(np.full(values.shape[1], 1 / values.shape[1]))
+
+
 def _team_infos(simulator: Simulator, played: Round | None) -> dict[str, Array]:
     """Per copy: the agents' mean local and network cost, and how many values were clipped."""
     if played is None:
@@ -24,9 +29,9 @@ def _team_infos(simulator: Simulator, played: Round | None) -> dict[str, Array]:
             key: np.zeros(simulator.copies) for key in ("local_cost", "network_cost", "clipped")
         }
     return {
-        "local_cost": played.local_costs.mean(axis=1),
-        "network_cost": played.network_costs.mean(axis=1),
-        "clipped": played.clipped.sum(axis=1),
+        "local_cost": _team_mean(played.local_costs),
+        "network_cost": _team_mean(played.network_costs),
+        "clipped": played.clipped.dot(np.ones(played.clipped.shape[1])),
     }
 
 
@@ -56,7 +61,7 @@ class DoscGymEnv(Face, gymnasium.Env):
         """Play one round."""
         simulator = self._simulator
         played = self._play(simulator.checked_actions(action, self._action_shape))
-        reward = float(simulator.rewards(played).mean())
+        reward = _team_mean(simulator.rewards(played)).item()
         ends = simulator.diverged.item(), simulator.truncated.item()
         return simulator.observe().ravel(), reward, *ends, self._info(played)
 
@@ -122,7 +127,7 @@ class DoscVectorEnv(Face, VectorEnv):
             simulator.require_finite(actions)
             simulator.rewind(stale)
         played = self._play(actions)
-        rewards, infos = simulator.rewards(played).mean(axis=1), _team_infos(simulator, played)
+        rewards, infos = _team_mean(simulator.rewards(played)), _team_infos(simulator, played)
         if stale.any():
             simulator.restart(np.flatnonzero(stale))
             for values in (rewards, *infos.values()):

@@ -58,7 +58,7 @@ class QuadraticTerm(Term):
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         weight, centre = self.tables
         error = points - centre
-        pull = np.matvec(weight, error)
+        pull = np.vecmat(error, weight)  # the weight is symmetric, and this order is faster
         return np.vecdot(error, pull), pull + pull
 
     def pooled(self, n_agents: int) -> Term:

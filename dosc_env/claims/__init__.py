@@ -1,0 +1,40 @@
+"""The experiments behind `dosc reproduce`; docs/claims.md has their results."""
+
+from pathlib import Path
+
+from dosc_env import storage
+from dosc_env.claims import experiments, margin, panels
+from dosc_env.claims.lab import Lab
+from dosc_env.study.report.figures import rendered
+from dosc_env.study.report.spreadsheets import as_csv
+from dosc_env.terminal import progress_bar
+
+_EXPERIMENTS = {
+    "1-horizon": experiments.horizon,
+    "2-network": experiments.network,
+    "3-margin": margin.margin,
+    "4-theorem": experiments.theorem,
+    "5-link-failures": experiments.link_failures,
+}
+
+
+def reproduce(folder: Path, quick: bool, jobs: int | None) -> str:
+    """Write each experiment's figure, data.csv and summary.md, and return the summary."""
+    storage.require_writable(folder)
+    rows: list[tuple[object, ...]] = [("experiment", "panel", "series", "x", "seed", "value")]
+    with progress_bar() as bar:
+        lab = Lab(quick, jobs, bar)
+        lines = ["Quick run: too small to draw conclusions from.", ""] if quick else []
+        for name, experiment in _EXPERIMENTS.items():
+            lab.stage = name
+            found = experiment(lab)
+            figure = panels.figure(found.panels)
+            for kind in ("png", "pdf"):
+                storage.write_atomically(folder / f"{name}.{kind}", rendered(figure, kind))
+            lines += [f"## {name}", "", f"{found.method} {len(lab.seeds)} seeds.", ""]
+            for panel in found.panels:
+                lines += [*panel.summary(), ""]
+                rows += [(name, *row) for row in panel.rows()]
+            storage.write_atomically(folder / "data.csv", as_csv(rows))
+            storage.write_atomically(folder / "summary.md", "\n".join(lines))
+    return "\n".join(lines)

@@ -1,0 +1,147 @@
+"""Runs the experiments' episodes in parallel, and tunes Algorithm 1's step."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from rich.progress import Progress
+
+from dosc_env.envs.information import Feedback
+from dosc_env.envs.make import parallel_env
+from dosc_env.model import checks, filters
+from dosc_env.model.checks import Array
+from dosc_env.model.scenario import Scenario
+from dosc_env.scenarios import load_scenario
+from dosc_env.scoring import hindsight
+from dosc_env.scoring.controller import Controller
+from dosc_env.scoring.rollout import rollout_summary
+from dosc_env.study.entrants import Entrant, made
+
+FILTERS = 4
+TUNING_SEEDS = (1000, 1001)
+NO_LIMITS = {"max_action": 1e4, "max_state": 1e8}  # the paper has none
+
+# A controller for a scenario and a seed. `agents` is found by name, as anybody's package is.
+Maker = Callable[[Scenario, int], Controller]
+
+
+def unlimited_synthetic(**overrides: Any) -> Scenario:
+    return load_scenario("synthetic", **NO_LIMITS, **overrides)
+
+
+def build(target: str, **options: Any) -> Controller:
+    return made(Entrant(target, options).source(), target)
+
+
+def default(name: str) -> Maker:
+    return lambda scenario, seed: build(name)
+
+
+@dataclass(frozen=True)
+class Algorithm1:
+    """`plain` with η = constant / √T, in the ball of 𝒦 for κ = 1. `lags` makes it DFC."""
+
+    gamma: float
+    constant: float = 1.0
+    lags: int | None = None
+    filters: int = FILTERS
+
+    def step_size(self, horizon: int) -> float:
+        return self.constant / math.sqrt(horizon)
+
+    def __call__(self, scenario: Scenario, seed: int) -> Controller:
+        radius = math.sqrt(2 * (self.lags or self.filters) / self.gamma)
+        shared = {"step_size": self.step_size(scenario.horizon), "radius": radius}
+        if self.lags:
+            return build("agents:DistributedDFC.plain", memory=self.lags, **shared)
+        bank = {"memory": filters.default_memory(self.gamma), "filters": self.filters}
+        return build("agents:DOSC.plain", gamma=self.gamma, **bank, **shared)
+
+
+class _Watched(Controller):
+    """Notes the largest ‖M_i − mean M‖_F over the agents and the rounds."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner, self.disagreement = inner, 0.0
+
+    def reset(self, facts: Any, seed: int | None = None) -> None:
+        self._inner.reset(facts, seed)
+
+    def act(self, observations: Array) -> Array:
+        return self._inner.act(observations)
+
+    def learn(self, feedback: Feedback) -> None:
+        self._inner.learn(feedback)
+        M = self._inner.parameters
+        distances = np.linalg.norm(M - M.mean(axis=0), axis=(1, 2))
+        self.disagreement = max(self.disagreement, float(distances.max()))
+
+
+def measure(
+    scenario: Scenario, seed: int, makers: Mapping[str, Maker], extra: str | None = None
+) -> dict[tuple[str, str], float]:
+    """(quantity, controller) → value, on one episode. `extra` is "fixed" or "disagreement"."""
+    env, found, best = parallel_env(scenario), {}, None
+    for name, make in makers.items():
+        controller: Any = make(scenario, seed)
+        watched = _Watched(controller)
+        run = rollout_summary(env, watched if extra == "disagreement" else controller, seed)
+        best = best or hindsight.best_linear(run).cost
+        found["regret", name], found["percent", name] = run.cost - best, 100 * (run.cost / best - 1)
+        found["disagreement", name] = watched.disagreement
+        if extra == "fixed":
+            gain = controller.base_gain
+            gamma = filters.default_gamma(scenario.system, gain)
+            bank = filters.spectral(gamma, filters.default_memory(gamma), FILTERS)
+            bias = not isinstance(make, Algorithm1)
+            fixed = hindsight.best_fixed(run, bank, base_gain=gain, bias=bias)
+            found["fixed", name] = run.cost - fixed.cost
+    return found
+
+
+def _cost(scenario: Scenario, seed: int, make: Maker) -> float:
+    return rollout_summary(parallel_env(scenario), make(scenario, seed), seed).cost
+
+
+class Lab:
+    """The seeds, the sizes and the workers that the experiments share."""
+
+    def __init__(self, quick: bool, jobs: int | None, bar: Progress) -> None:
+        self.quick, self.seeds, self.stage = quick, range(3 if quick else 10), ""
+        self._jobs, self._bar = -1 if jobs is None else checks.integer("jobs", jobs), bar
+        self._task = bar.add_task("")
+        self._tuned: Algorithm1 | None = None
+
+    def map(self, function: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
+        self._bar.reset(self._task, total=len(cases), description=self.stage)
+        workers = Parallel(self._jobs, return_as="generator", batch_size=1)
+        results = workers(delayed(function)(*case) for case in cases)
+        return list(self._bar.track(results, total=len(cases), task_id=self._task))
+
+    def sweep(
+        self, points: Sequence[tuple[Any, ...]], function: Callable[..., Any] = measure
+    ) -> dict[str, dict[str, Array]]:
+        """`function(scenario, seed, *rest)` at each point, as quantity → series → (points, seeds)."""
+        found = self.map(function, [(s, seed, *rest) for s, *rest in points for seed in self.seeds])
+        tables: dict[str, dict[str, Array]] = {}
+        for quantity, name in found[0]:
+            values = np.reshape([one[quantity, name] for one in found], (len(points), -1))
+            tables.setdefault(quantity, {})[name] = values
+        return tables
+
+    def tune(self, scenario: Scenario, candidates: Sequence[Algorithm1]) -> Algorithm1:
+        """The candidate with the lowest cost on seeds that are never reported."""
+        seeds = TUNING_SEEDS[: 1 if self.quick else None]
+        costs = self.map(_cost, [(scenario, seed, c) for c in candidates for seed in seeds])
+        return candidates[int(np.reshape(costs, (len(candidates), -1)).sum(axis=1).argmin())]
+
+    @property
+    def algorithm1(self) -> Algorithm1:
+        """Algorithm 1 with its constant tuned once, on `synthetic`."""
+        if self._tuned is None:
+            grid = [Algorithm1(0.1, c) for c in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
+            self._tuned = self.tune(unlimited_synthetic(horizon=300 if self.quick else 2000), grid)
+        return self._tuned
