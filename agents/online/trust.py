@@ -14,8 +14,9 @@ from dosc_env.model.checks import Array
 
 _FORGET = 3.0
 _SHARES = np.array([0.0, 0.5, 1.0]).reshape(3, 1, 1)
-# From the costs at those shares to the parabola's (−slope at 0, second derivative).
-_PARABOLA = np.array([[3.0, 4.0], [-4.0, -8.0], [1.0, 4.0]])
+# From the costs at those shares to the parabola's (−slope at 0, second derivative). The 1e-9 keeps
+# a deviation that is only rounding from earning a share.
+_PARABOLA = np.array([[3.0, 4.0 + 1e-9], [-4.0, -8.0], [1.0, 4.0]])
 _SURPRISE = 9.0
 
 

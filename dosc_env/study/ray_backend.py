@@ -31,7 +31,10 @@ def start_private_cluster(cpus: int) -> tempfile.TemporaryDirectory[str]:
     workers = {"env_vars": {"HOME": str(Path.home())}}
     with mock.patch.dict(os.environ, private | moved):
         import ray
+        from ray._private import ray_constants
 
+        # Ray reads that variable when it is imported, which the caller may have done already.
+        ray_constants.ENABLE_RAY_CLUSTER = False
         ray.init(
             address="local",
             num_cpus=cpus,

@@ -1,0 +1,49 @@
+"""RLlib's multi-agent PPO, with one policy for all the agents. Extra: rllib."""
+
+import torch
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+from ray.tune.registry import register_env
+from scoring import score, training_steps
+
+import dosc_env
+from dosc_env.study.ray_backend import start_private_cluster
+
+ROUNDS_PER_BATCH, AGENTS = 500, 8
+
+cluster = start_private_cluster(cpus=1)  # ray.init() does as well, but listens on the network
+register_env("dosc", lambda config: ParallelPettingZooEnv(dosc_env.parallel_env(**config)))
+config = (
+    PPOConfig()
+    .environment("dosc", env_config={"scenario": "synthetic", "horizon": 100})
+    .env_runners(num_env_runners=0)
+    .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
+    .rl_module(model_config=DefaultModelConfig(fcnet_hiddens=[64, 64], vf_share_layers=False))
+    .training(
+        train_batch_size_per_learner=ROUNDS_PER_BATCH,
+        minibatch_size=500,
+        num_epochs=6,
+        lr=2e-3,
+        gamma=0.8,
+        lambda_=0.8,
+        use_kl_loss=False,
+        vf_clip_param=1e6,  # the default of 10 would hide most of these returns from the critic
+    )
+    .debugging(seed=1000)  # RLlib seeds its first episode with this, so it is not a scored seed
+)
+algorithm = config.build_algo()
+for _ in range(max(1, training_steps(100_000) // (ROUNDS_PER_BATCH * AGENTS))):
+    algorithm.train()
+module = algorithm.get_module("shared")
+
+
+@torch.no_grad()
+def policy(observations):
+    outputs = module.forward_inference({"obs": torch.from_numpy(observations)})
+    means, _ = outputs["action_dist_inputs"].chunk(2, dim=-1)
+    return means.numpy()
+
+
+score("ppo", dosc_env.FunctionController(policy, inputs="batch"))
+algorithm.stop()

@@ -1,0 +1,47 @@
+import control
+import numpy as np
+import pytest
+from helpers import UNSTABLE, play, small
+from numpy.testing import assert_allclose
+
+from agents import LQR, MPC, HInfinity, Random
+from dosc_env import LinearSystem, costs, disturbances
+
+
+def test_lqr_is_python_controls_and_does_not_peek_at_the_costs():
+    episode = play(small(system=UNSTABLE, cost=costs.Quadratic(99 * np.eye(2), [[0.01]])), LQR())
+    gain = control.dlqr(UNSTABLE.A, UNSTABLE.B, np.eye(2), np.eye(1))[0]
+    assert_allclose(episode.actions, -episode.states[:-1] @ gain.T, atol=1e-12)
+
+
+def peak_gain(system, K):
+    loop = control.ss(system.A + system.B @ K, np.eye(2), np.vstack((np.eye(2), K)), 0, dt=1)
+    return np.linalg.norm(loop(np.exp(1j * np.linspace(0, np.pi, 2000))), 2, axis=(0, 1)).max()
+
+
+def test_h_infinity_keeps_to_its_level_and_beats_lqr_there():
+    play(small(system=UNSTABLE), controller := HInfinity())
+    peak = peak_gain(UNSTABLE, controller.gain)
+    assert controller.level / 1.05 <= peak <= controller.level
+    assert peak < peak_gain(UNSTABLE, UNSTABLE.neutral_gain)
+
+
+def test_the_least_h_infinity_level_of_a_scalar_plant_has_a_closed_form():
+    scalar = {"system": LinearSystem([[0.5]], [[1.0]]), "cost": costs.L1()}
+    play(small(**scalar), controller := HInfinity(margin=1.001))
+    gains = np.linspace(-1, 0, 10_001)
+    least = (np.sqrt(1 + gains**2) / (1 - abs(0.5 + gains))).min()
+    assert controller.level == pytest.approx(1.001 * least, rel=1e-3)
+
+
+def test_after_one_impulse_mpc_plays_the_costs_own_lqr():
+    w = np.zeros((30, 2))
+    w[0], w[1] = [1, 0.5], [-1, -0.5]  # their mean, which MPC forecasts, is zero
+    scenario = small(system=UNSTABLE, disturbance=disturbances.Replay(w))
+    episode = play(scenario, MPC())
+    gain = control.dlqr(UNSTABLE.A, UNSTABLE.B, np.eye(2), 0.5)[0]
+    assert_allclose(episode.actions[3:], -episode.states[3:-1] @ gain.T, atol=1e-5)
+
+
+def test_random_is_fixed_by_the_seed():
+    assert play(small(), Random(), 1).cost == play(small(), Random(), 1).cost != play(small(), Random(), 2).cost
