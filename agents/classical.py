@@ -1,5 +1,6 @@
 """Controllers that do not learn."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Random(Controller):
 class _StateFeedback(Controller):
     """u = Kx, with `gain` set when the episode starts."""
 
-    knows = ("model",)
+    knows: Sequence[str] = ("model",)
     numbers_sent = 0
     gain: Array
 

@@ -76,7 +76,8 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
     """An .npz archive of `arrays`, with the `header` inside as JSON bytes."""
     buffer = io.BytesIO()
     members: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    np.savez_compressed(buffer, **members, **arrays)
+    members.update(arrays)
+    np.savez_compressed(buffer, **members)
     return buffer.getvalue()
 
 

@@ -51,7 +51,9 @@ def main():
         process.join()
 
     team = dosc_env.rollout(env, DOSC(), seed=0)
-    print(f"largest difference from the vectorised team: {np.abs(team.actions - actions).max():.1e}")
+    print(
+        f"largest difference from the vectorised team: {np.abs(team.actions - actions).max():.1e}"
+    )
 
 
 if __name__ == "__main__":

@@ -40,7 +40,13 @@ critic = TensorDictModule(
     in_keys=["state"],
     out_keys=[("agent", "value")],
 )
-loss = ClipPPOLoss(actor, critic, entropy_bonus=False, normalize_advantage=True, normalize_advantage_exclude_dims=(-2,))
+loss = ClipPPOLoss(
+    actor,
+    critic,
+    entropy_bonus=False,
+    normalize_advantage=True,
+    normalize_advantage_exclude_dims=(-2,),
+)
 loss.set_keys(
     reward=env.reward_key,
     action=env.action_key,

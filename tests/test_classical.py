@@ -44,4 +44,8 @@ def test_after_one_impulse_mpc_plays_the_costs_own_lqr():
 
 
 def test_random_is_fixed_by_the_seed():
-    assert play(small(), Random(), 1).cost == play(small(), Random(), 1).cost != play(small(), Random(), 2).cost
+    assert (
+        play(small(), Random(), 1).cost
+        == play(small(), Random(), 1).cost
+        != play(small(), Random(), 2).cost
+    )

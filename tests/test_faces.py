@@ -78,7 +78,9 @@ def test_the_vector_env_resets_as_gymnasiums_own_does(scenario):
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-@pytest.mark.parametrize("make", [dosc_env.gym_env, lambda *a, **k: dosc_env.vector_env(*a, 2, **k)])
+@pytest.mark.parametrize(
+    "make", [dosc_env.gym_env, lambda *a, **k: dosc_env.vector_env(*a, 2, **k)]
+)
 def test_a_copy_goes_on_identically_but_unseeded_copies_differ(make, clone):
     env = make("adversary", link_failure=0.3)
     actions, fresh = env.action_space.sample(), clone(env)

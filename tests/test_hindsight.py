@@ -3,7 +3,14 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from helpers import (
-    BUILT_INS, REFERENCE, UNSTABLE, central_differences, play, reference_scenario, small, unlike_cost,
+    BUILT_INS,
+    REFERENCE,
+    UNSTABLE,
+    central_differences,
+    play,
+    reference_scenario,
+    small,
+    unlike_cost,
 )
 from hypothesis import given
 from hypothesis import strategies as st
@@ -28,7 +35,9 @@ def as_custom():
     def value(t, i, x, u):
         return (x - TARGET[t, i]) @ Q[t, i] @ (x - TARGET[t, i]) + u @ R[t, i] @ u
 
-    return costs.Custom(value, lambda t, i, x, u: (2 * Q[t, i] @ (x - TARGET[t, i]), 2 * R[t, i] @ u))
+    return costs.Custom(
+        value, lambda t, i, x, u: (2 * Q[t, i] @ (x - TARGET[t, i]), 2 * R[t, i] @ u)
+    )
 
 
 CASES = {
@@ -40,8 +49,9 @@ CASES = {
     ),
     "band": (
         costs.ComfortBand(TARGET, TARGET + 0.2) + costs.Huber(on="action", delta=9),
-        lambda t, i, x, u: cp.sum_squares(cp.pos(cp.abs(x - TARGET[t, i] - 0.1) - 0.1))
-        + cp.sum_squares(u) / 2,
+        lambda t, i, x, u: (
+            cp.sum_squares(cp.pos(cp.abs(x - TARGET[t, i] - 0.1) - 0.1)) + cp.sum_squares(u) / 2
+        ),
     ),
 }
 
@@ -77,7 +87,11 @@ def test_clairvoyant_against_cvxpy(case, limit):
 @pytest.mark.parametrize("case", CASES)
 def test_best_fixed_against_cvxpy(case):
     cost, formula = CASES[case]
-    scenario, bank, M = small(cost=cost, horizon=T), filters.spectral(0.2, 5, 2), cp.Variable((1, 5))
+    scenario, bank, M = (
+        small(cost=cost, horizon=T),
+        filters.spectral(0.2, 5, 2),
+        cp.Variable((1, 5)),
+    )
     episode = play(scenario, Zero())
     padded = np.vstack((np.zeros((5, 2)), episode.disturbances))
 
@@ -123,12 +137,17 @@ def test_comparators_on_every_built_in(name):
 def test_no_gain_beats_the_best_and_nothing_beats_the_floor(seed, limit):
     scenario = small(cost=costs.Quadratic(*unlike_cost(60, N, seed)), horizon=60, max_action=limit)
     episode = play(scenario, LQR(), seed)
-    assert hindsight.clairvoyant(episode).cost <= hindsight.best_linear(episode).cost <= episode.cost
+    assert (
+        hindsight.clairvoyant(episode).cost <= hindsight.best_linear(episode).cost <= episode.cost
+    )
 
 
 def test_regret_is_cumulative_and_for_each_agent():
     episode = play(reference_scenario(), DOSC())
-    for comparator, total in ((None, "best_linear_cost"), (hindsight.clairvoyant(episode), "clairvoyant_cost")):
+    for comparator, total in (
+        (None, "best_linear_cost"),
+        (hindsight.clairvoyant(episode), "clairvoyant_cost"),
+    ):
         regret = dosc_env.regret(episode, comparator)
         assert regret.shape == episode.network_costs.shape
         assert_allclose(regret[-1], episode.network_costs.sum(axis=0) - REFERENCE[total], atol=1e-3)

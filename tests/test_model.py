@@ -62,7 +62,12 @@ def test_beta_of_a_ring_has_a_closed_form(n):
 def test_any_networkx_graph_gets_metropolis_weights_and_an_edge_index():
     network = Network.from_graph(nx.Graph([("a", "b"), ("b", "c")]))
     assert_allclose(3 * network.P, [[2, 1, 0], [1, 1, 1], [0, 1, 2]])
-    assert sorted(zip(*network.edge_index.tolist(), strict=True)) == [(0, 1), (1, 0), (1, 2), (2, 1)]
+    assert sorted(zip(*network.edge_index.tolist(), strict=True)) == [
+        (0, 1),
+        (1, 0),
+        (1, 2),
+        (2, 1),
+    ]
     assert scipy.sparse.issparse(Network.ring(1000).P)
     assert Network.isolated(3).beta == 1
 

@@ -5,7 +5,16 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import REFERENCE, ROOT, UNSTABLE, central_differences, play, reference_scenario, small, unlike_cost
+from helpers import (
+    REFERENCE,
+    ROOT,
+    UNSTABLE,
+    central_differences,
+    play,
+    reference_scenario,
+    small,
+    unlike_cost,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 
 import agents
@@ -23,7 +32,9 @@ LEARNERS = [*DISTRIBUTED, OSC, DFC, OSC.plain, MPC]
 
 @pytest.mark.parametrize("run", REFERENCE["runs"], ids=lambda run: run["controller"])
 def test_plain_forms_give_the_reference(run):
-    episode = play(reference_scenario(), getattr(agents, run["controller"]).plain(**run["settings"]))
+    episode = play(
+        reference_scenario(), getattr(agents, run["controller"]).plain(**run["settings"])
+    )
     assert_allclose(episode.actions, run["actions"], atol=1e-7)
     assert_allclose(episode.totals, run["total_network_costs"], rtol=1e-7)
 
@@ -43,7 +54,9 @@ def test_the_surrogates_gradient_matches_finite_differences_of_a_resimulation():
     surrogate = Surrogate(UNSTABLE, gain, bank, bias=True)
     for disturbance in w:
         surrogate.advance(disturbance)
-    assert_allclose(2 * surrogate.points(M) @ surrogate.jacobian, central_differences(cost, M), rtol=1e-6)
+    assert_allclose(
+        2 * surrogate.points(M) @ surrogate.jacobian, central_differences(cost, M), rtol=1e-6
+    )
 
 
 def played_with(make, change_cost=None, change_w=None, n=9):
@@ -79,11 +92,15 @@ def test_defaults_stabilise_and_do_not_depend_on_units(make):
     def relative_cost(price=1, size=1):
         gusts = disturbances.Noise(0.1 * size) + disturbances.Sinusoids(0.5 * size)
         cost = costs.Quadratic(price * Q[0], 30 * price * R[0])
-        scenario = small(system=UNSTABLE, disturbance=gusts, cost=cost, horizon=400, max_action=10 * size)
+        scenario = small(
+            system=UNSTABLE, disturbance=gusts, cost=cost, horizon=400, max_action=10 * size
+        )
         return play(scenario, make()).cost / play(scenario, LQR()).cost
 
     assert relative_cost() < 1
-    assert [relative_cost(price=1000), relative_cost(size=100)] == pytest.approx([relative_cost()] * 2, rel=1e-4)
+    assert [relative_cost(price=1000), relative_cost(size=100)] == pytest.approx(
+        [relative_cost()] * 2, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("make", LEARNERS)
@@ -144,7 +161,9 @@ def test_a_controller_is_handed_no_scenario():
 
 
 @pytest.mark.parametrize("name", ["synthetic", "slow"])
-@pytest.mark.parametrize("make", [DOSC, DistributedDFC, NewtonDOSC, lambda: DOSC.plain(step_size=1e-6)])
+@pytest.mark.parametrize(
+    "make", [DOSC, DistributedDFC, NewtonDOSC, lambda: DOSC.plain(step_size=1e-6)]
+)
 def test_nodes_give_the_teams_trajectory(make, name):
     env = parallel_env(name, n_agents=5, topology="star", horizon=40, link_failure=0.2)
     system, links = env.facts.system, env.facts.network.links

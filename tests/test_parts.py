@@ -106,10 +106,14 @@ def test_disturbances_keep_to_their_bound(kind, bound, seed):
 def test_the_worst_frequency_reaches_the_peak_gain():
     turn = 0.9 * np.array([[np.cos(0.7), -np.sin(0.7)], [np.sin(0.7), np.cos(0.7)]])
     scenario = small(
-        system=LinearSystem(turn, [[0], [1]]), disturbance=disturbances.WorstFrequency(1), horizon=900
+        system=LinearSystem(turn, [[0], [1]]),
+        disturbance=disturbances.WorstFrequency(1),
+        horizon=900,
     )
     episode = play(scenario, Zero())
-    response = control.ss(turn, np.eye(2), np.eye(2), 0, dt=1)(np.exp(1j * np.linspace(0, np.pi, 999)))
+    response = control.ss(turn, np.eye(2), np.eye(2), 0, dt=1)(
+        np.exp(1j * np.linspace(0, np.pi, 999))
+    )
     peak = np.linalg.norm(response, 2, axis=(0, 1)).max()
     gain = np.linalg.norm(episode.states[301:, 0]) / np.linalg.norm(episode.disturbances[300:])
     assert gain == pytest.approx(peak, rel=0.01)

@@ -33,7 +33,9 @@ def test_any_number_of_agents_renders(n):
 
 
 def test_pettingzoos_render_test():
-    pettingzoo.test.render_test(lambda render_mode: dosc_env.env("sensors", render_mode=render_mode))
+    pettingzoo.test.render_test(
+        lambda render_mode: dosc_env.env("sensors", render_mode=render_mode)
+    )
 
 
 def test_rendering_changes_no_number():

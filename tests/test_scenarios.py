@@ -27,14 +27,19 @@ def test_dosc_beats_lqr_and_zero_and_random_does_not_overflow(name):
 
 
 def test_communication_matters_on_synthetic():
-    ring, alone = (play("synthetic", DOSC(), horizon=3000, topology=t) for t in ("ring", "isolated"))
+    ring, alone = (
+        play("synthetic", DOSC(), horizon=3000, topology=t) for t in ("ring", "isolated")
+    )
     assert ring.cost < 1.1 * hindsight.best_linear(ring).cost
     assert alone.cost > 1.2 * ring.cost
 
 
 @pytest.mark.parametrize("name", BUILT_INS[:-1])
 def test_the_seed_alone_fixes_an_episode(name):
-    first, second = play(name, Zero(), 3, horizon=40), play(name, Random(), 3, horizon=40, n_agents=3)
+    first, second = (
+        play(name, Zero(), 3, horizon=40),
+        play(name, Random(), 3, horizon=40, n_agents=3),
+    )
     assert_allclose(first.disturbances, second.disturbances)
     assert not np.allclose(first.disturbances, play(name, Zero(), 4, horizon=40).disturbances)
 
@@ -42,7 +47,9 @@ def test_the_seed_alone_fixes_an_episode(name):
 def test_hvac_follows_the_published_rc_equations():
     c1, c2, c3 = 0.01 * np.array([9.356e5, 2.97e6, 6.695e5])
     k1, k2, k3, k4, k5 = 0.01 * np.array([16.48, 108.5, 5, 30.5, 23.04])
-    weather = np.loadtxt(hvac.__file__.replace("hvac.py", "data/greensboro_tmy3.csv"), delimiter=",", skiprows=1)
+    weather = np.loadtxt(
+        hvac.__file__.replace("hvac.py", "data/greensboro_tmy3.csv"), delimiter=",", skiprows=1
+    )
     hour, heating, start = 4000 // 24 * 24 + 12, 3.0, np.array([21.0, 23.0, 19.0])
     outdoor, solar, internal = weather[hour, 0], weather[hour, 1] / 1000, 0.5
 
@@ -61,7 +68,9 @@ def test_hvac_follows_the_published_rc_equations():
 def test_hvac_reports_energy_and_discomfort():
     heated, idle = play("hvac", LQR(), horizon=200), play("hvac", Zero(), horizon=200)
     assert heated.metrics["kwh"] == pytest.approx(8 * np.abs(heated.actions[:, 0]).sum())
-    assert idle.metrics["kwh"] == 0 and idle.metrics["degree_hours"] > heated.metrics["degree_hours"]
+    assert (
+        idle.metrics["kwh"] == 0 and idle.metrics["degree_hours"] > heated.metrics["degree_hours"]
+    )
 
 
 def test_satellites_follow_the_clohessy_wiltshire_solution():

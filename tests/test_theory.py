@@ -60,9 +60,15 @@ def test_synthetic_meets_the_assumptions():
 def test_g_bounds_the_gradients_and_is_not_far_above_them(name, D):
     scenario, rng = load_scenario(name, horizon=400), np.random.default_rng(0)
     _, n, d, k = scenario.size
-    x, u = (v * D / np.linalg.norm(v, axis=-1, keepdims=True) for v in (rng.normal(size=(400, n, s)) for s in (d, k)))
+    x, u = (
+        v * D / np.linalg.norm(v, axis=-1, keepdims=True)
+        for v in (rng.normal(size=(400, n, s)) for s in (d, k))
+    )
     gradients = scenario.draw_costs(Streams.of(0).cost).local(np.arange(400)).gradient(x, u)
-    largest, G = max(np.linalg.norm(g, axis=-1).max() for g in gradients), theory.constants(scenario).G
+    largest, G = (
+        max(np.linalg.norm(g, axis=-1).max() for g in gradients),
+        theory.constants(scenario).G,
+    )
     assert largest <= G * D * (1 + 1e-12) and (D > 1 or largest > G / 3)
 
 
@@ -117,7 +123,10 @@ def test_fitted_exponents_and_verdicts():
 def test_the_two_ways_to_count_parameters_agree_on_lags():
     system, Q, R = margin.scenario_with_margin(0.1, 10).system, np.eye(4), 20 * np.eye(2)
     cost = margin.white_noise_cost(system, Q, R, filters.lags(5), 0.05)
-    assert [margin.lags_needed(system, Q, R, cost * factor) for factor in (1.0001, 0.9999)] == [5, 6]
+    assert [margin.lags_needed(system, Q, R, cost * factor) for factor in (1.0001, 0.9999)] == [
+        5,
+        6,
+    ]
 
 
 def test_describe_and_list(dosc):

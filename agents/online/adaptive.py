@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agents.online.geometry import Geometry
 from agents.local_models import Costs
+from agents.online.geometry import Geometry
 from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.model.checks import Array

@@ -7,12 +7,12 @@ import numpy as np
 
 from agents.online.core import OnlineController, Plain
 from agents.online.descent import GradientDescent
+from agents.online.learned_gain import LearnedGain
 from agents.online.newton import Newton
 from agents.online.projections import TheoremSet
 from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from agents.online.trust import Course, Paired, Trusted
-from agents.online.learned_gain import LearnedGain
 from dosc_env import Facts, LinearSystem, theory
 from dosc_env import filters as banks
 from dosc_env.model import checks

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from agents.local_models import MeanCost
 from agents.online.adaptive import AdaptiveGradient
 from agents.online.descent import GradientDescent
 from agents.online.projections import Ball
-from agents.local_models import MeanCost
 from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from agents.online.trust import Paired, Trusted

@@ -12,11 +12,15 @@ from dosc_env.model.checks import Array
 
 FORMAT, FORMAT_VERSION = "dosc-env policy", 1
 OBSERVATION_CLIP = 10.0
+_HEADER_KEYS = (
+    *("layers", "activation", "squash", "action_scale", "centralized"),
+    *("scenario", "n_agents", "observation_size", "env_options", "steps"),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A deterministic multilayer perceptron with its normalisation; docs/formats.md has the keys."""
+    """A deterministic multilayer perceptron and its normalisation; see docs/formats.md."""
 
     header: dict[str, Any]
     arrays: dict[str, Array]
@@ -105,7 +109,14 @@ class NetworkController(Controller):
         storage.write_atomically(path, self.dump())
 
     def _load(self, stored: storage.PathLike | bytes) -> None:
-        self._adopt(Network(*storage.unpack(stored, FORMAT, FORMAT_VERSION)))
+        header, arrays = storage.unpack(stored, FORMAT, FORMAT_VERSION)
+        layers = [
+            f"{part}_{i}" for i in range(header.get("layers", 1)) for part in ("weight", "bias")
+        ]
+        for name in (*_HEADER_KEYS, "mean", "std", "A", "B", *layers):
+            if name not in header and name not in arrays:
+                raise InputError(f"The policy file is damaged: it lacks {name!r}. Train it again.")
+        self._adopt(Network(header, arrays))
 
 
 class SavedPolicy(NetworkController):

@@ -19,7 +19,8 @@ def _pair(lab: Lab) -> dict[str, Maker]:
 
 def _method(lab: Lab, rest: str) -> str:
     step = f"η = {lab.algorithm1.constant:g}/√T"
-    return f"`synthetic` with no action limit. Algorithm 1 has m = 40, h = {FILTERS} and {step}. {rest}"
+    settings = f"m = 40, h = {FILTERS} and {step}"
+    return f"`synthetic` with no action limit. Algorithm 1 has {settings}. {rest}"
 
 
 def horizon(lab: Lab) -> Finding:

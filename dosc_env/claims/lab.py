@@ -124,7 +124,7 @@ class Lab:
     def sweep(
         self, points: Sequence[tuple[Any, ...]], function: Callable[..., Any] = measure
     ) -> dict[str, dict[str, Array]]:
-        """`function(scenario, seed, *rest)` at each point, as quantity → series → (points, seeds)."""
+        """`function(scenario, seed, *rest)` at each point: quantity → name → (points, seeds)."""
         found = self.map(function, [(s, seed, *rest) for s, *rest in points for seed in self.seeds])
         tables: dict[str, dict[str, Array]] = {}
         for quantity, name in found[0]:

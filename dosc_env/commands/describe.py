@@ -31,12 +31,11 @@ def describe(options: Namespace) -> None:
     """Show a scenario's constants, and whether the paper's assumptions hold."""
     scenario = load_scenario(options.scenario, **arguments.overrides(options))
     found, (T, n, d, k) = theory.constants(scenario, options.seed), scenario.size
+    graph = scenario.network
     print(f"{scenario.name}: n = {n} agents, d = {d} states, k = {k} inputs, T = {T} rounds")
     print(f"Plant: spectral radius {spectral_radius(scenario.system.A):.6g}", end="; ")
     print(f"max_action = {scenario.max_action:g}, max_state = {scenario.state_limit:.4g}")
-    print(
-        f"Graph: {scenario.network.topology}, {len(scenario.network.links)} links, β = {found.beta:.6g}"
-    )
+    print(f"Graph: {graph.topology}, {len(graph.links)} links, β = {found.beta:.6g}")
     symbols = {"κ": found.kappa, "γ": found.gamma, "κ_B": found.kappa_B, "W": found.W, "G": found.G}
     listed = ", ".join(f"{symbol} = {_figure(value)}" for symbol, value in symbols.items())
     print(f"Constants (G for seed {options.seed}): {listed}")

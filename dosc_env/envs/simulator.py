@@ -224,7 +224,7 @@ class Simulator:
         share = -1.0 if local else -1 / self.states.shape[1]
         rewards = share * (played.local_costs if local else played.network_costs)
         if self._any_diverged:
-            for copy in np.flatnonzero(self.diverged):
+            for copy in np.flatnonzero(self.diverged).tolist():
                 worst = self._sequences[copy].ceiling(self.facts.max_state, self.facts.max_action)
                 rewards[copy] += share * (worst + 1)
         return rewards

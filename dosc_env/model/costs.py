@@ -232,7 +232,7 @@ class Custom(Cost):
 
 @dataclass(frozen=True, eq=False)
 class Drawn(Cost):
-    """A new cost each episode: `make(size, rng)` returns a `Cost`, with the same shapes each time."""
+    """A new cost each episode: `make(size, rng)` returns a `Cost`, of the same shapes always."""
 
     make: Callable[[Size, np.random.Generator], Cost]
 

@@ -29,7 +29,7 @@ def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
 
 def build() -> Scenario:
     """Mobile sensors in gusty wind on a geometric graph, with drifting targets and prices."""
-    # Per axis p' = v and v' = drag · (wind − v) + thrust; the state is (p east, north, v east, north).
+    # Per axis p' = v and v' = drag · (wind − v) + thrust; the state is (p, v), east first.
     motion = np.array([[0, SPEED_PER_UNIT / METRES_PER_UNIT], [0, -DRAG]])
     inputs = np.array([[0, 0], [MAX_ACCELERATION, DRAG]]) / SPEED_PER_UNIT
     A, inputs = zero_order_hold(np.kron(motion, np.eye(2)), np.kron(inputs, np.eye(2)), 1.0)

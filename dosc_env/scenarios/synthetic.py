@@ -30,7 +30,8 @@ def unlike_weights(
     directions = rng.uniform(-1, 1, (n, d)) + rng.uniform(-0.3, 0.3, (STAGES, n, d))
     directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
     Q = directions[..., None] * directions[..., None, :] + 0.02 * np.eye(d)
-    price = np.exp(rng.uniform(*np.log(prices), (n, k))) * rng.uniform(0.5, 1.5, (STAGES, n, 1))
+    low, high = np.log(prices)
+    price = np.exp(rng.uniform(low, high, (n, k))) * rng.uniform(0.5, 1.5, (STAGES, n, 1))
     return rng.uniform(3, 9, (STAGES, n, 1, 1)) * Q, price[..., None] * np.eye(k)
 
 

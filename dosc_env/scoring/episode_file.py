@@ -98,7 +98,7 @@ def load_episode(path: storage.PathLike, *, custom: Any = ()) -> Episode:
             header["max_action"],
             header["adaptive"],
         )
-        fields = {name: header[name] for name in _SCALARS} | {
+        fields: dict[str, Any] = {name: header[name] for name in _SCALARS} | {
             name: arrays[name] for name in _ARRAYS
         }
     except KeyError as error:

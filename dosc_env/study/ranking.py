@@ -13,7 +13,7 @@ from dosc_env.study.statistics import Estimate, estimate, interquartile_mean
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One controller's row. `scores` is its cost over the best linear gain's, (scenarios, seeds)."""
+    """One controller's row. `scores` is its cost / best linear, shape (scenarios, seeds)."""
 
     controller: str
     runs: list[Run]

@@ -28,7 +28,9 @@ def start_private_cluster(cpus: int) -> tempfile.TemporaryDirectory[str]:
     Path(home.name, "ray_bootstrap_config.yaml").write_text("{}")
     private = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     moved = {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase()}
-    workers = {"env_vars": {"HOME": str(Path.home())}}
+    # Workers get the real home back, so they must be told where Ray keeps this cluster's token.
+    token = os.environ.get("RAY_AUTH_TOKEN_PATH", str(Path(home.name, ".ray", "auth_token")))
+    workers = {"env_vars": {"HOME": str(Path.home()), "RAY_AUTH_TOKEN_PATH": token}}
     with mock.patch.dict(os.environ, private | moved):
         import ray
         from ray._private import ray_constants

@@ -86,10 +86,8 @@ def _value_columns(header: Row | None, data: list[Row], count: int, width: int |
                 chosen.append(i)
         elif name and not any(cells) and count == width:
             chosen.append(i)
-    if width is not None and len(chosen) == width + 1 and chosen[0] == 0:
-        if _counts([row.cells[0] for row in data]):
-            return chosen[1:]
-    return chosen
+    one_too_many = len(chosen) - 1 == width and chosen[0] == 0
+    return chosen[1:] if one_too_many and _counts([row.cells[0] for row in data]) else chosen
 
 
 def _named_columns(path: Path, header: Row, names: list[str]) -> list[int]:

@@ -34,7 +34,9 @@ def as_csv(rows: Iterable[Iterable[Any]]) -> str:
 def runs_csv(results: Results) -> str:
     """A row for each run."""
     metrics = list(dict.fromkeys(name for run in results.runs for name in run.metrics))
-    rows = [[*_COLUMNS, *(f"metric_{name}" if name in _COLUMNS else name for name in metrics)]]
+    rows: list[list[Any]] = [
+        [*_COLUMNS, *(f"metric_{name}" if name in _COLUMNS else name for name in metrics)]
+    ]
     for run in results.runs:
         measured = run.metrics if run.status == "ok" else {}
         cells = {name: getattr(run, name) for name in _COLUMNS}

@@ -1,0 +1,14 @@
+"""The benchmarks run. What they measure is never asserted."""
+
+import pytest
+from helpers import ROOT, python
+
+pytestmark = pytest.mark.frameworks
+
+
+def test_speed():
+    assert "10,000 agents round" in python(ROOT / "benchmarks/speed.py", "--passes", 1)
+
+
+def test_safety():
+    assert "of 2" in python(ROOT / "benchmarks/safety.py", "--plants", 2, "--horizon", 100)

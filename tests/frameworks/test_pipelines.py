@@ -1,0 +1,56 @@
+"""Each pipeline really trains: it must beat doing nothing, which is where its policy starts."""
+
+import numpy as np
+import pytest
+from helpers import ROOT, play, python, scores, small
+
+import dosc_env
+from agents import DOSC, LQR, Random
+from dosc_env.errors import InputError
+
+pytestmark = pytest.mark.frameworks
+
+
+@pytest.mark.parametrize(
+    ("example", "steps"),
+    [("sb3_supersuit", 100_000), ("rllib_ppo", 60_000), ("torchrl_mappo", 50_000)],
+)
+def test_training(example, steps, tmp_path):
+    learner, zero, _ = scores(
+        python(ROOT / f"examples/{example}.py", "--steps", steps, cwd=tmp_path)
+    ).values()
+    assert learner < 0.95 * zero
+
+
+def test_cloning_from_minari(tmp_path):
+    ratios = scores(python(ROOT / "examples/minari_dataset.py", cwd=tmp_path))
+    assert ratios["cloned"] < 0.9 * ratios["zero"]
+
+
+def test_supersuits_copies_play_different_episodes():
+    import supersuit
+
+    agents = supersuit.pettingzoo_env_to_vec_env_v1(dosc_env.parallel_env(small()))
+    copies = supersuit.concat_vec_envs_v1(agents, 2)
+    copies.reset()
+    observations = copies.step(np.zeros((8, 1)))[0]
+    assert (observations[0] != observations[4]).any()
+
+
+def test_a_minari_dataset_replays_in_its_own_environment(dosc, tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert (
+        dosc("export", "hvac", "--dataset", "dosc/hvac-v0", "--seeds", 2, "--horizon", 30)[0] == 0
+    )
+    dataset = minari.load_dataset("dosc/hvac-v0")
+    episode, env = dataset[1], dataset.recover_environment()
+    env.reset(seed=1)
+    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+    assert -episode.rewards.sum() == pytest.approx(
+        play("hvac", DOSC(), 1, horizon=30).totals.mean() / 8, rel=1e-4
+    )
+    with pytest.raises(InputError, match="exists already"):
+        dosc_env.exports.to_minari("hvac", LQR(), "dosc/hvac-v0")
+    assert dosc_env.exports.to_minari(small(), Random(), "dosc/own-v0", 2).total_steps == 60

@@ -1,0 +1,59 @@
+"""Whatever a reader is shown must run."""
+
+import re
+import shutil
+
+import pytest
+from helpers import ROOT, python, scores
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+HEAVY = {"sb3_supersuit", "rllib_ppo", "torchrl_mappo", "minari_dataset"}  # in frameworks/
+
+
+def snippets(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+def test_snippets_run(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(snippets(page)), "utf-8")
+    assert python("page.py", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_examples(tmp_path):
+    def run(name, *arguments):
+        tried.add(name)
+        return python(ROOT / "examples" / f"{name}.py", *arguments, cwd=tmp_path)
+
+    tried = {"scoring"}
+    assert "network cost" in run("own_loop") and "Cancel" in run("own_controller")
+    costs = [float(line.split()[-1]) for line in run("own_system").splitlines()]
+    assert costs[-1] < costs[1] < costs[0]
+    assert float(run("nodes_as_processes").split()[-1]) < 1e-9
+    ratios = scores(run("sb3_vec_env", "--steps", 50_000))
+    assert ratios["ppo"] < ratios["zero"]
+    assert tried | HEAVY == {path.stem for path in ROOT.glob("examples/*.py")}
+
+
+def test_the_example_study(dosc):
+    shutil.copytree(ROOT / "examples", "examples")
+    status, out, _ = dosc("benchmark", "examples/files/study.toml")
+    assert status == 0 and "All scenarios" in out
+
+
+def test_reproduce_quick(dosc, tmp_path):
+    status, out, _ = dosc("reproduce", "--quick", "--out", "o")
+    assert status == 0 and len(list(tmp_path.glob("o/*.png"))) == 5 and "nan" not in out
+    assert re.search(r"Theorem 1's settings.*DOES NOT SHOW", out)
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = python("-c", "import sys, dosc_env, agents, dosc_env.cli; print(*sys.modules)").split()
+    assert not {"torch", "matplotlib", "cvxpy", "ray", "stable_baselines3"} & set(loaded)
+    assert "agents" not in python("-c", "import sys, dosc_env.cli; print(*sys.modules)").split()
