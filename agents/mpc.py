@@ -10,7 +10,7 @@ from dosc_env.model.checks import Array
 _STEP_LENGTHS = np.array([0.0, 1 / 64, 1 / 16, 0.25, 0.5, 1.0])
 # In a coordinate's typical sizes. The plan is certain of its forecast, so with sharp kinks it
 # would ride the edge of a band, where any error costs.
-_KINK_WIDTH = 4.0
+_KINK_WIDTH = 2.5
 _LIMIT_STIFFNESS = 100.0
 
 
@@ -71,18 +71,23 @@ class MPC(Controller):
         pushes = np.append(observations[0, :d], self._forecast.ahead(self._rounds - 1))
         self._plan = np.append(self._plan[k:], np.zeros(k))
         points = self._from_pushes @ pushes + self._from_plan @ self._plan
-        self._energy += np.mean(points[:2] ** 2, axis=0)
-        self._played += 1
         if self._costs is not None:
             for _ in range(self._iterations):
                 points = self._improved(self._costs, points)
+        self._energy += points[0] ** 2
+        self._played += 1
         return self.facts.silent(np.tile(points[0, d:], (self.facts.n_agents, 1)))
 
     def _improved(self, costs: MeanCost, points: Array) -> Array:
         d, limit = self.facts.system.state_size, self.facts.max_action
-        typical = np.sqrt(self._energy / self._played)
+        typical = np.sqrt((self._energy + np.mean(points**2, axis=0)) / (self._played + 1))
         typical = np.where(typical > 1e-9 * typical.max(), typical, typical.max() or min(limit, 1))
-        _, slopes, curvature = local_model(costs, points, _KINK_WIDTH * typical, reach=1000.0)
+        width = _KINK_WIDTH * typical
+        _, pull, bend = local_model(costs, points, width, reach=1000.0)
+        # A point beyond a rounded kink feels no curvature and would overshoot, so each gets the
+        # largest that any point of the plan feels.
+        bend += np.maximum(bend.max(axis=0) - bend, 0) * np.eye(len(width))
+        slopes, curvature = pull.copy(), bend.copy()
         scale = np.abs(costs.value_at(points)).max()
         stiffness = _LIMIT_STIFFNESS * scale / limit**2
 
@@ -98,7 +103,12 @@ class MPC(Controller):
         hessian += np.diag(np.tile(damping, self._rounds))
         step = -np.linalg.solve(hessian, slopes.ravel() @ response)
         candidates = points + _STEP_LENGTHS[:, None, None] * (self._from_plan @ step)
-        totals = costs.value_at(candidates).sum(axis=1)
+        # Judged on the model: the sharp kinks would refuse the steps that it asks for.
+        # Only a step that would double the true cost shows the model to be wrong.
+        moves = candidates - points
+        totals = np.vecdot(moves, pull + np.matvec(bend, moves) / 2).sum(axis=1)
+        true = costs.value_at(candidates).sum(axis=1)
+        totals[true > true[0] + abs(true[0])] = np.inf
         best = np.argmin(totals + stiffness / 2 * np.square(excess(candidates)).sum(axis=(1, 2)))
         self._plan = self._plan + _STEP_LENGTHS[best] * step
         return candidates[best]

@@ -5,7 +5,7 @@ from helpers import UNSTABLE, play, small
 from numpy.testing import assert_allclose
 
 from agents import LQR, MPC, HInfinity, Random
-from dosc_env import LinearSystem, costs, disturbances
+from dosc_env import LinearSystem, costs, disturbances, hindsight
 
 
 def test_lqr_is_python_controls_and_does_not_peek_at_the_costs():
@@ -41,6 +41,12 @@ def test_after_one_impulse_mpc_plays_the_costs_own_lqr():
     episode = play(scenario, MPC())
     gain = control.dlqr(UNSTABLE.A, UNSTABLE.B, np.eye(2), 0.5)[0]
     assert_allclose(episode.actions[3:], -episode.states[3:-1] @ gain.T, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["hvac", "satellites"])
+def test_mpc_does_not_chatter_at_kinks(name):
+    episode = play(name, MPC(), horizon=600)
+    assert episode.cost < 1.2 * hindsight.best_linear(episode).cost
 
 
 def test_random_is_fixed_by_the_seed():

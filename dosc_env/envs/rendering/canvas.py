@@ -34,6 +34,8 @@ class Canvas:
             from matplotlib import pyplot
 
             self._figure = pyplot.figure(figsize=_SIZE, dpi=_DPI)
+            pyplot.show(block=False)
+            self._figure.canvas.flush_events()
         else:
             self._figure = Figure(figsize=_SIZE, dpi=_DPI)
             FigureCanvasAgg(self._figure)
@@ -63,12 +65,10 @@ class Canvas:
         title = f"{scenario.name}: {agents} agents, round {recent.rounds[-1]} of {scenario.horizon}"
         self._figure.suptitle(title, parse_math=False)
         canvas: Any = self._figure.canvas
-        if self._window:
-            from matplotlib import pyplot
-
-            pyplot.pause(0.001)
-            return None
         canvas.draw()
+        if self._window:
+            canvas.flush_events()
+            return None
         return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
     def _draw_graph(self, axes: Any, recent: views.Recent) -> None:

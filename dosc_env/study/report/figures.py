@@ -92,6 +92,8 @@ def curves_figure(results: Results, scenario: str) -> Figure:
     if sizes and max(sizes) > 15 * min(sizes):
         linear = 10 ** np.ceil(np.log10(min(sizes)))
         regret.set_yscale("symlog", linthresh=linear, linscale=1.5)
+        decades = linear * 10.0 ** np.arange(np.log10(max(sizes) / linear) + 1)
+        regret.set_yticks([*-decades, 0, *decades])
         regret.set_ylabel(f"worst agent's regret (linear within ±{linear:g})")
         regret.set_ylim(1.1 * min(regret.dataLim.ymin, -0.05 * linear), 1.5 * regret.dataLim.ymax)
     regret.axhline(0, color="0.5", linewidth=0.8)

@@ -29,7 +29,7 @@ class Table(NamedTuple):
 def ratio(value: float, sign: str = "") -> str:
     if math.isnan(value):
         return "n/a"
-    return f"{value:{sign}.3f}" if abs(value) < 100 else amount(value)
+    return f"{value:{sign}.3f}" if abs(value) < 100 else sign * (value > 0) + amount(value)
 
 
 def amount(value: float) -> str:
