@@ -62,7 +62,7 @@ class Summary:
 
     @property
     def status(self) -> str:
-        """ "ok" or "diverged"."""
+        """Either "ok" or "diverged"."""
         return "diverged" if self.diverged else "ok"
 
     @property
