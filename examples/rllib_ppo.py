@@ -12,7 +12,7 @@ from dosc_env.study.ray_backend import start_private_cluster
 
 ROUNDS_PER_BATCH, AGENTS = 500, 8
 
-cluster = start_private_cluster(cpus=1)  # ray.init() does as well, but listens on the network
+start_private_cluster(cpus=1)  # ray.init() does as well, but listens on the network
 register_env("dosc", lambda config: ParallelPettingZooEnv(dosc_env.parallel_env(**config)))
 config = (
     PPOConfig()

@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,14 +19,22 @@ from dosc_env.study.local_backend import ATTEMPTS, CRASHED
 _IN_FLIGHT = 1000
 
 
-def start_private_cluster(cpus: int) -> tempfile.TemporaryDirectory[str]:
-    """Start Ray on loopback alone. Keep the returned folder for as long as it runs.
+@cache
+def _private_home() -> tempfile.TemporaryDirectory[str]:
+    """A home folder for Ray's own processes.
 
     Even with usage statistics off, Ray's head asks cloud metadata addresses where it is, unless
-    its home has a cluster configuration. So it gets a home with an empty one.
+    its home has a cluster configuration. There is one for the whole process, because Ray keeps
+    its access token there and makes that only once.
     """
     home = tempfile.TemporaryDirectory()
     Path(home.name, "ray_bootstrap_config.yaml").write_text("{}")
+    return home
+
+
+def start_private_cluster(cpus: int) -> None:
+    """Start Ray on loopback alone."""
+    home = _private_home()
     private = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     moved = {"HOME": home.name, "PYTHONUSERBASE": site.getuserbase()}
     # Workers get the real home back, so they must be told where Ray keeps this cluster's token.
@@ -45,7 +54,6 @@ def start_private_cluster(cpus: int) -> tempfile.TemporaryDirectory[str]:
             logging_level="error",
             _node_ip_address="127.0.0.1",
         )
-    return home
 
 
 class RayBackend:
@@ -62,7 +70,7 @@ class RayBackend:
     def _connect(self) -> None:
         running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
         if not running and not self._address:
-            self._home = start_private_cluster(self._workers or os.cpu_count() or 1)
+            start_private_cluster(self._workers or os.cpu_count() or 1)
         import ray
 
         if not running and self._address:

@@ -33,18 +33,18 @@ def test_ray_gives_the_local_results_though_a_worker_is_killed(tmp_path):
 
 
 def test_a_running_cluster_needs_none_of_the_users_files(tmp_path, monkeypatch):
-    with start_private_cluster(cpus=1):
-        try:
-            (tmp_path / "only_here.py").write_text(
-                "import agents\nSCALE = 2\nclass C(agents.LQR):\n"
-                "    def act(self, o):\n        return super().act(o) / SCALE\n"
-            )
-            monkeypatch.syspath_prepend(tmp_path)
-            controller = importlib.import_module("only_here").C
-            (tmp_path / "only_here.py").rename(tmp_path / "kept.txt")
-            monkeypatch.setattr(sys.modules["only_here"], "__file__", str(tmp_path / "kept.txt"))
-            results = dosc_env.compare(small(), [controller, misbehaving.Crashes], 1, backend="ray")
-        finally:
-            sys.modules["ray"].shutdown()
+    start_private_cluster(cpus=1)
+    try:
+        (tmp_path / "only_here.py").write_text(
+            "import agents\nSCALE = 2\nclass C(agents.LQR):\n"
+            "    def act(self, o):\n        return super().act(o) / SCALE\n"
+        )
+        monkeypatch.syspath_prepend(tmp_path)
+        controller = importlib.import_module("only_here").C
+        (tmp_path / "only_here.py").rename(tmp_path / "kept.txt")
+        monkeypatch.setattr(sys.modules["only_here"], "__file__", str(tmp_path / "kept.txt"))
+        results = dosc_env.compare(small(), [controller, misbehaving.Crashes], 1, backend="ray")
+    finally:
+        sys.modules["ray"].shutdown()
     expected = dosc_env.rollout(dosc_env.parallel_env(small()), controller(), 0).cost
     assert results.runs[0].cost == expected and "died" in results.runs[1].note
