@@ -12,12 +12,19 @@ pytestmark = pytest.mark.frameworks
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_compares(route, tmp_path):
-    source = f"git+file://{ROOT}"
+    copy = tmp_path / "copy"
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
+    )
     if route == "wheel":
-        junk = shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
-        shutil.copytree(ROOT, tmp_path / "copy", ignore=junk)
-        python("-m", "build", "--outdir", tmp_path, tmp_path / "copy")
+        python("-m", "build", "--outdir", tmp_path, copy)
         (source,) = tmp_path.glob("*.whl")
+    else:
+        shutil.copy(ROOT / ".gitignore", copy)
+        git = ["git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false"]
+        for step in ("init", "add .", "commit -m copy"):
+            subprocess.run([*git, *step.split()], cwd=copy, check=True, capture_output=True)
+        source = f"git+file://{copy}"
     site = tmp_path / "site"
     python("-m", "pip", "install", "--no-deps", "--target", site, source)
     env = os.environ | {"PYTHONPATH": str(site)}
