@@ -34,7 +34,8 @@ def _episode(env: DoscGymEnv, controller: Controller, seed: int) -> dict[str, An
     observation, info = env.reset(seed=seed)
     controller.reset(env.facts, seed)
     steps, observations, infos = list[Sequence[Any]](), [observation], [info]
-    while not (steps and any(steps[-1][2:])):
+    terminated = truncated = False
+    while not (terminated or truncated):
         rows = observation.reshape(env.facts.n_agents, -1).astype(np.float64)
         wanted = env._simulator.checked_actions(controller.act(rows), env.facts.action_shape)
         env._simulator.require_finite(wanted)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from dosc_env import theory
-from dosc_env.claims.lab import FILTERS, Lab, Maker, build, default, unlimited_synthetic
+from dosc_env.claims.lab import FILTERS, Lab, Maker, default, unlimited_synthetic
 from dosc_env.claims.panels import Finding, Panel
 from dosc_env.model import filters
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
 from dosc_env.scoring.controller import Controller
+from dosc_env.study.entrants import build
 
 PLAIN, DEFAULT = "Algorithm 1", "default D-OSC"
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from dosc_env.scenarios import load_scenario
 from dosc_env.scoring import hindsight
 from dosc_env.scoring.controller import Controller
 from dosc_env.scoring.rollout import rollout_summary
-from dosc_env.study.entrants import Entrant, made
+from dosc_env.study.entrants import build
 
 FILTERS = 4
 TUNING_SEEDS = (1000, 1001)
@@ -30,10 +31,6 @@ Maker = Callable[[Scenario, int], Controller]
 
 def unlimited_synthetic(**overrides: Any) -> Scenario:
     return load_scenario("synthetic", **NO_LIMITS, **overrides)
-
-
-def build(target: str, **options: Any) -> Controller:
-    return made(Entrant(target, options).source(), target)
 
 
 def default(name: str) -> Maker:
@@ -113,7 +110,6 @@ class Lab:
         self.quick, self.seeds, self.stage = quick, range(3 if quick else 10), ""
         self._jobs, self._bar = -1 if jobs is None else checks.integer("jobs", jobs), bar
         self._task = bar.add_task("")
-        self._tuned: Algorithm1 | None = None
 
     def map(self, function: Callable[..., Any], cases: Sequence[tuple[Any, ...]]) -> list[Any]:
         self._bar.reset(self._task, total=len(cases), description=self.stage)
@@ -138,10 +134,8 @@ class Lab:
         costs = self.map(_cost, [(scenario, seed, c) for c in candidates for seed in seeds])
         return candidates[int(np.reshape(costs, (len(candidates), -1)).sum(axis=1).argmin())]
 
-    @property
+    @cached_property
     def algorithm1(self) -> Algorithm1:
         """Algorithm 1 with its constant tuned once, on `synthetic`."""
-        if self._tuned is None:
-            grid = [Algorithm1(0.1, c) for c in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
-            self._tuned = self.tune(unlimited_synthetic(horizon=300 if self.quick else 2000), grid)
-        return self._tuned
+        grid = [Algorithm1(0.1, c) for c in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)]
+        return self.tune(unlimited_synthetic(horizon=300 if self.quick else 2000), grid)

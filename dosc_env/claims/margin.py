@@ -1,6 +1,7 @@
 """The experiment on the stability margin γ: spectral filters beside DFC's lags."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +15,7 @@ from dosc_env.model.checks import Array
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario, Streams
 from dosc_env.model.system import LinearSystem
-from dosc_env.scenarios import synthetic
+from dosc_env.scenarios import slow, synthetic
 from dosc_env.scoring import hindsight
 from dosc_env.scoring.episode import Problem
 from dosc_env.scoring.objective import Objective
@@ -26,12 +27,7 @@ _STEP_GRID = 10.0 ** np.arange(-3, 3.1, 0.5)  # times γ², as the prices grow b
 
 def scenario_with_margin(gamma: float, horizon: int) -> Scenario:
     """`slow` for any γ. Prices grow as 1/γ², which keeps the best closed loop's margin near γ."""
-
-    def draw(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
-        Q, R = synthetic.unlike_weights(size, rng, prices=(0.02 / gamma**2, 0.2 / gamma**2))
-        stages = disturbances.switching_schedule(rng, size.horizon, 25, synthetic.STAGES)
-        return costs.Quadratic(Q / 3, R, schedule=stages)
-
+    draw = functools.partial(slow.draw_costs, prices=(0.02 / gamma**2, 0.2 / gamma**2))
     plant = synthetic.plant(tuple(1 - gamma * np.array([1, 1.5, 2, 2.5])))
     made = Scenario(plant, Network.ring(8), disturbances.Noise(0.5), costs.Drawn(draw), horizon)
     return made.replace(**NO_LIMITS)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +54,12 @@ class Panel:
     claim: float | None = None
     power_law: bool = field(default=True, kw_only=True)
 
+    @cached_property
+    def _exponents(self) -> dict[str, Estimate]:
+        return {name: exponent(self.xs, values) for name, values in self.series.items()}
+
     def _fit(self, name: str) -> str:
-        value, low, high = exponent(self.xs, self.series[name])
+        value, low, high = self._exponents[name]
         if math.isnan(value):
             return "none"
         return f"{value:.2f}" + ("" if math.isnan(low) else f" [{low:.2f}, {high:.2f}]")
@@ -74,10 +79,8 @@ class Panel:
                 ),
             ]
             row += [self._fit(name)] if self.power_law else []
-            rows.append(
-                row
-                + ([] if self.claim is None else [verdict(exponent(self.xs, values), self.claim)])
-            )
+            row += [] if self.claim is None else [verdict(self._exponents[name], self.claim)]
+            rows.append(row)
         return [f"| {' | '.join(row)} |" for row in rows]
 
     def rows(self) -> Iterator[tuple[Any, ...]]:

@@ -13,14 +13,14 @@ from dosc_env.model import checks
 from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import load_scenario
 from dosc_env.scoring.controller import Controller, Trainable
-from dosc_env.study.entrants import Entrant, made
+from dosc_env.study.entrants import build
 from dosc_env.terminal import progress_bar
 
 _DEFAULT_ROUNDS = 300
 
 
 def _ready(name: str, scenario: Scenario) -> Controller:
-    controller = made(Entrant(name).source(), name)
+    controller = build(name)
     if isinstance(controller, Trainable) and not controller.is_trained:
         print(f"Training {name} first.")
         controller.train(scenario)

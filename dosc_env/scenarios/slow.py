@@ -8,8 +8,11 @@ from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import synthetic
 
 
-def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
-    Q, R = synthetic.unlike_weights(size, rng, prices=(200.0, 2000.0))
+def draw_costs(
+    size: costs.Size, rng: np.random.Generator, prices: tuple[float, float] = (200.0, 2000.0)
+) -> costs.Cost:
+    """`synthetic`'s weights, with a third of its Q and dear actions."""
+    Q, R = synthetic.unlike_weights(size, rng, prices)
     stages = disturbances.switching_schedule(rng, size.horizon, dwell=25, stages=synthetic.STAGES)
     return costs.Quadratic(Q / 3, R, schedule=stages)
 
@@ -20,7 +23,7 @@ def build() -> Scenario:
         synthetic.plant((0.99, 0.98, 0.9, 0.5)),
         Network.ring(8),
         disturbances.Noise(0.5),
-        costs.Drawn(_draw_costs),
+        costs.Drawn(draw_costs),
         horizon=2000,
         max_action=1.0,
         max_state=1000.0,

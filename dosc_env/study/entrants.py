@@ -1,11 +1,10 @@
 """Finds controllers by short name, by `module:Class`, or by a saved policy's path."""
 
-import contextlib
 import functools
 import importlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -45,16 +44,6 @@ SHIPPED = {
 DEFAULT = ("dosc", "newton-dosc", "osc", "dfc", "distributed-dfc", "lqr")
 
 
-@contextlib.contextmanager
-def _user_errors(what: str) -> Iterator[None]:
-    try:
-        yield
-    except DoscError:
-        raise
-    except Exception as error:
-        raise InputError(f"Cannot load {what}: {type(error).__name__}: {error}") from error
-
-
 def _imported(target: str, folder: Path) -> Any:
     """`module:Name` or `file.py:Name`, looked for in `folder` as well as on the usual path."""
     module, _, name = target.rpartition(":")
@@ -65,8 +54,13 @@ def _imported(target: str, folder: Path) -> Any:
         p for p in dict.fromkeys((str(folder.resolve()), os.getcwd())) if p not in sys.path
     )
     importlib.invalidate_caches()
-    with _user_errors(f"the controller {target!r}"):
+    try:
         return functools.reduce(getattr, name.split("."), importlib.import_module(module))
+    except DoscError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"Cannot load the controller {target!r}: {cause}") from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,3 +120,8 @@ def made(source: Any, name: str) -> Controller:
             "dosc_env.Controller, or wrap a function in dosc_env.FunctionController."
         )
     return controller
+
+
+def build(target: str, **options: Any) -> Controller:
+    """The controller that a name stands for, made in this process."""
+    return made(Entrant(target, options).source(), target)

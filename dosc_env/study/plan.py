@@ -1,6 +1,5 @@
 """Turns a study into jobs with keys, and checks the user's input before anything runs."""
 
-import dataclasses
 import inspect
 import types
 from typing import Any, NamedTuple
@@ -87,10 +86,8 @@ class Plan:
         if controller is not None:
             settings["controller"] = controller.description
         key = digest([kind, settings])
-        job = Job(kind, key, self._code, case.pickled, seed)
-        self.jobs[key] = (
-            dataclasses.replace(job, controller=controller.pickled) if controller else job
-        )
+        pickled = b"" if controller is None else controller.pickled
+        self.jobs[key] = Job(kind, key, self._code, case.pickled, seed, pickled)
         self.settings[key] = settings
         return key
 
@@ -110,11 +107,12 @@ class Plan:
         for name, scenario in study.scenarios.items():
             if probe is not None:
                 _check_fit(probe, scenario, f"{entrant.name} on {name}")
+            training = self._add("training", cases[name], 0, packed) if trains else None
+            adaptive = scenario.disturbance.adaptive
             for seed in study.seeds:
                 key = self._add("run", cases[name], seed, packed)
-                if trains:
-                    self.trainings[key] = self._add("training", cases[name], 0, packed)
-                adaptive = scenario.disturbance.adaptive
+                if training:
+                    self.trainings[key] = training
                 comparator = None if adaptive else self._add("comparator", cases[name], seed)
                 place = {"scenario": name, "controller": entrant.name, "seed": seed}
                 self.manifest["runs"].append(place | {"run": key, "comparator": comparator})

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from dosc_env.study.ranking import standings
-from dosc_env.study.report.tables import outcome
+from dosc_env.study.ranking import Standing, standings
+from dosc_env.study.report.tables import outcome, printable
 from dosc_env.study.results import Results
 
 _STYLES = ("solid", "dashed", "dotted", "dashdot")
@@ -21,9 +21,13 @@ _PLAIN = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
 
 def _literal(name: str) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
-    return re.sub(r"[\x00-\x1f]", " ", name if len(name) <= 40 else f"…{name[-39:]}").replace(
-        "$", r"\$"
-    )
+    return printable(name if len(name) <= 40 else f"…{name[-39:]}").replace("$", r"\$")
+
+
+def _label(row: Standing) -> str:
+    """The controller's name, and how its runs ended unless all finished."""
+    name = _literal(row.controller)
+    return name if row.count("ok") == len(row.runs) else f"{name} ({outcome(row)})"
 
 
 def _style(results: Results, controller: str) -> dict[str, Any]:
@@ -42,12 +46,8 @@ def ranking_figure(results: Results) -> Figure:
         axes.plot(scores, np.full(len(scores), y), "|", color=colour, alpha=0.4, markersize=11)
         axes.plot(row.over_best_linear[1:], [y, y], color=colour, linewidth=3)
         axes.plot(row.over_best_linear.value, y, "o", color=colour, markeredgecolor="black")
-    labels = [
-        _literal(row.controller) + (f" ({outcome(row)})" if row.count("ok") < len(row.runs) else "")
-        for row in rows
-    ]
     axes.axvline(1, color="0.5", linewidth=0.8)
-    axes.set_yticks(range(len(rows)), labels)
+    axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     scores = np.concatenate([row.scores[np.isfinite(row.scores)] for row in rows])
     if scores.size and scores.min() > 0 and scores.max() > 4:
@@ -75,7 +75,7 @@ def curves_figure(results: Results, scenario: str) -> Figure:
         finished = [run for run in row.runs if run.status == "ok"]
         style = _style(results, row.controller)
         lines += regret.plot([], [], **style)
-        labels.append(_literal(row.controller) + (f" ({outcome(row)})" * (finished != row.runs)))
+        labels.append(_label(row))
         if not finished:
             continue
         rounds = finished[0].checkpoints

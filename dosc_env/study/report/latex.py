@@ -1,7 +1,5 @@
 """The ranking as a LaTeX tabular that needs no package."""
 
-import re
-
 from dosc_env.study.report import tables
 from dosc_env.study.results import Results
 
@@ -21,7 +19,7 @@ _ESCAPES = str.maketrans(
 
 
 def _line(cells: list[str]) -> str:
-    plain = (re.sub(r"[\x00-\x1f\x7f]", " ", cell).translate(_ESCAPES) for cell in cells)
+    plain = (tables.printable(cell).translate(_ESCAPES) for cell in cells)
     # The braces keep a leading [ or * from being read as part of the line break before it.
     return "{}" + " & ".join(plain) + r" \\"
 

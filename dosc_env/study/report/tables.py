@@ -1,6 +1,7 @@
 """The report's tables as plain text cells, which each format then escapes in its own way."""
 
 import math
+import re
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -24,6 +25,11 @@ class Table(NamedTuple):
     @property
     def is_text(self) -> list[bool]:
         return [name in _TEXT_COLUMNS for name in self.header]
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with no control characters."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def ratio(value: float, sign: str = "") -> str:

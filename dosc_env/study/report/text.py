@@ -1,7 +1,6 @@
 """The ranked tables for a terminal."""
 
 import io
-import re
 
 from rich import box
 from rich.console import Console
@@ -15,7 +14,7 @@ _LEFT_TO_THE_REPORT = ("mean regret", "training steps")
 
 
 def _literal(text: str) -> Text:
-    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+    return Text(tables.printable(text))
 
 
 def _grid(table: tables.Table) -> Table:
