@@ -9,18 +9,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from agents.rl.action_range import whole_limits
 from dosc_env.errors import InputError
-from dosc_env.toolkit import Array, Batch, ScenarioLike, Settings, checks
+from dosc_env.toolkit import Array, Batch, ScenarioLike, Settings, checks, training_seed
 
 __all__ = ["DoscVecEnv", "training_seed"]
-
-
-def training_seed(seed: int) -> int:
-    """The first of 2³² episode seeds that belong to this training seed and are never scored.
-
-    Args:
-        seed: The training seed, from 0.
-    """
-    return 2**64 + (checks.integer("seed", seed, 0) << 32)
 
 
 class DoscVecEnv(VecEnv):
@@ -31,13 +22,18 @@ class DoscVecEnv(VecEnv):
     After `seed(s)`, copy e plays episode `training_seed(s) + e`, and a recording plays its
     held-out rows, so training never meets a scored episode. A finished copy restarts at once,
     with `terminal_observation` and `TimeLimit.truncated` in its info. The action space has
-    each input's own limits, with ±10³⁰ for an open side.
+    each input's own limits, with ±10³⁰ for an open side. Infos hold `local_cost`, `network_cost`
+    and `clipped`, as those of `parallel_env` or `gym_env` do.
 
     Args:
         scenario: A built-in's name, a TOML path or a `Scenario`.
         copies: How many episodes run at once.
         centralized: Whether a copy, rather than an agent, is one environment.
-        **settings: Any of `toolkit.Settings` but `render_mode`.
+        **settings: Any of `toolkit.Settings` but `render_mode`. `training` is True unless given.
+
+    Attributes:
+        edge_index: The graph, shape (2, 2·edges). With weight sharing, agent i of copy e is
+            environment e · n + i.
     """
 
     def __init__(
@@ -47,16 +43,24 @@ class DoscVecEnv(VecEnv):
         centralized: bool = False,
         **settings: Unpack[Settings],
     ) -> None:
-        self.simulator = Batch(scenario, copies, training=True, **settings)
+        self._training = settings.setdefault("training", True)
+        self.simulator = Batch(scenario, copies, **settings)
         facts = self.simulator.facts
         n = facts.n_agents
         self._rows = 1 if checks.flag("centralized", centralized) else n
         self._first_seed: int | None = None
-        self.render_mode = None
+        self._own_attributes: dict[tuple[str, int], object] = {}
+        self.render_mode, self.edge_index = None, facts.network.edge_index
         joined = n // self._rows
-        observations = Box(-np.inf, np.inf, (joined * facts.observation_size,), np.float32)
+        bound = self.simulator.max_observation
+        observations = Box(-bound, bound, (joined * facts.observation_size,), np.float32)
         low, high = (np.tile(side, joined).astype(np.float32) for side in whole_limits(facts))
         super().__init__(copies * self._rows, observations, Box(low, high))
+
+    @property
+    def links_up(self) -> Array:
+        """Which columns of `edge_index` were up in the last round, shape (copies, 2·edges)."""
+        return self.simulator.links_up
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Take effect at the next reset; returns each environment's episode seed.
@@ -64,7 +68,9 @@ class DoscVecEnv(VecEnv):
         Args:
             seed: The training seed.
         """
-        self._first_seed = first = None if seed is None else training_seed(seed)
+        self._first_seed = first = (
+            training_seed(seed) if self._training and seed is not None else seed
+        )
         return [None if first is None else first + i // self._rows for i in range(self.num_envs)]
 
     def reset(self) -> Array:
@@ -82,7 +88,7 @@ class DoscVecEnv(VecEnv):
         simulator = self.simulator
         rewards = simulator.step(self._actions).reshape(self.num_envs, -1).mean(axis=1)
         observations, dones = self._observations(), simulator.finished.repeat(self._rows)
-        infos: list[dict[str, object]] = [{} for _ in range(self.num_envs)]
+        infos = self._infos()
         if dones.any():
             truncated = simulator.truncated.repeat(self._rows)
             for i in np.flatnonzero(dones):
@@ -92,6 +98,16 @@ class DoscVecEnv(VecEnv):
             observations = self._observations()
         return observations, rewards, dones, infos
 
+    def _infos(self) -> list[dict[str, object]]:
+        local, network, clipped = self.simulator.costs.values()
+        if self._rows == 1:
+            local, network, clipped = local.mean(axis=1), network.mean(axis=1), clipped.sum(axis=1)
+        columns = local.ravel().tolist(), network.ravel().tolist(), clipped.ravel().tolist()
+        return [
+            {"local_cost": own, "network_cost": whole, "clipped": count}
+            for own, whole, count in zip(*columns, strict=True)
+        ]
+
     def _observations(self) -> Array:
         return self.simulator.observe().reshape(self.num_envs, -1)
 
@@ -99,10 +115,18 @@ class DoscVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        own, keys = self._own_attributes, [(attr_name, i) for i in self._chosen(indices)]
+        return [own[key] if key in own else getattr(self, attr_name) for key in keys]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        self._own_attributes |= {(attr_name, i): value for i in self._chosen(indices)}
+        if indices is None:
+            setattr(self, attr_name, value)
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        """As a list of the environments takes them: from the end if negative, and within range."""
+        listed = [indices] if isinstance(indices, np.integer) else self._get_indices(indices)
+        return [range(self.num_envs)[i] for i in listed]
 
     def env_method(
         self, method_name: str, *args: object, indices: VecEnvIndices = None, **kwargs: object
@@ -110,4 +134,4 @@ class DoscVecEnv(VecEnv):
         raise InputError("The copies are rows of one simulator: they have no methods of their own.")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._chosen(indices)]

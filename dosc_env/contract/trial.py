@@ -26,6 +26,10 @@ class ActionError(InputError):
     """What `act` gave cannot be played."""
 
 
+class WrappedError(InputError):
+    """The controller does not act on the environment's own observations."""
+
+
 class Trial:
     """One episode under way. The controller is told `horizon`, however short the scenario is.
 
@@ -148,6 +152,11 @@ class Rehearsal:
 
     def env_for(self, controller: Controller, scenario: Scenario) -> DoscParallelEnv:
         """An environment on this track, with the controller's options."""
+        if controller.env_wrapper is not None:
+            raise WrappedError(
+                "A controller with an env_wrapper cannot be checked: its wrappers could mix what "
+                "the agents see."
+            )
         return DoscParallelEnv(scenario, information=self.information, **controller.env_options)
 
     def start(

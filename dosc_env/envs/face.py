@@ -1,11 +1,17 @@
 """What the faces have in common: the simulator under them, public facts and rendering."""
 
+import warnings
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from dosc_env.envs.information import Facts
+from dosc_env.envs.neighbours import Places
 from dosc_env.envs.options import RENDER_MODES, Settings, resolve
 from dosc_env.envs.round import Round
 from dosc_env.envs.simulator import Simulator
+from dosc_env.errors import InputWarning
 from dosc_env.model.arrays import Array
 from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import ScenarioLike
@@ -16,13 +22,26 @@ if TYPE_CHECKING:
 METADATA: dict[str, object] = {"render_modes": list(RENDER_MODES), "render_fps": 10}
 
 
+def warn_of_options(options: Mapping[str, object] | None, known: str = "") -> None:
+    """For `reset`. The frameworks' own checkers pass made-up options, so this cannot raise."""
+    if unknown := [name for name in options or () if name != known]:
+        warnings.warn(
+            f"reset ignores the options {unknown}. Settings such as initial_state are given when "
+            "the environment is made.",
+            InputWarning,
+            stacklevel=3,
+        )
+
+
 class Face:
     """The part of an environment that does not depend on its framework.
 
-    `simulator` and `play` are for `rollout` and the exports, which work on arrays.
+    `simulator` and `play` are for `rollout` and the exports, which work on arrays. `rollout` also
+    sets `listener`, to hear of each round whatever wrappers lie above.
     """
 
     render_mode: str | None
+    listener: Callable[[Array, Round], None] | None = None
 
     def __init__(self, scenario: ScenarioLike, settings: Settings, copies: int = 1) -> None:
         self.simulator = Simulator(*resolve(scenario, settings), copies)
@@ -48,6 +67,16 @@ class Face:
         """The graph for GNN policies, shape (2, 2·edges)."""
         return self.scenario.network.edge_index
 
+    @property
+    def neighbours(self) -> Array:
+        """Who is in each place of `observe_neighbours`, shape (n, largest degree); −1 is nobody."""
+        return Places(self.scenario.network).agents
+
+    @property
+    def links_up(self) -> Array:
+        """Which columns of `edge_index` were up in the last round; all are before the first."""
+        return np.asarray(self.simulator.links_up()[0])
+
     def play(self, actions: Array) -> Round:
         """One round, on arrays.
 
@@ -57,6 +86,8 @@ class Face:
         played = self.simulator.step(actions)
         if self._renderer is not None:
             self._renderer.record(played)
+        if self.listener is not None:
+            self.listener(actions, played)
         return played
 
     def render(self) -> Any:

@@ -5,8 +5,9 @@ from typing import Unpack
 import gymnasium
 import pettingzoo
 
+from dosc_env.envs.aec import DoscAECEnv
 from dosc_env.envs.options import Settings
-from dosc_env.envs.parallel import DoscAECEnv, DoscParallelEnv
+from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.envs.single import DoscGymEnv, DoscVectorEnv
 from dosc_env.scenarios import BUILT_IN, ScenarioLike, is_built_in, registry_id
 
@@ -50,16 +51,21 @@ def gym_env(scenario: ScenarioLike = "synthetic", **settings: Unpack[Settings]) 
 
 
 def vector_env(
-    scenario: ScenarioLike = "synthetic", num_envs: int = 1, **settings: Unpack[Settings]
+    scenario: ScenarioLike = "synthetic",
+    num_envs: int = 1,
+    *,
+    max_episode_steps: int | None = None,
+    **settings: Unpack[Settings],
 ) -> DoscVectorEnv:
     """A Gymnasium `VectorEnv` of copies of `gym_env`, natively batched.
 
     Args:
         scenario: A built-in's name, a TOML path or a `Scenario`.
         num_envs: How many copies.
+        max_episode_steps: Truncates the episodes early, as Gymnasium's `TimeLimit` does.
         **settings: Any of `toolkit.Settings`.
     """
-    return DoscVectorEnv(scenario, num_envs, **settings)
+    return DoscVectorEnv(scenario, num_envs, max_episode_steps=max_episode_steps, **settings)
 
 
 def register() -> None:
@@ -69,5 +75,6 @@ def register() -> None:
         gymnasium.register(
             identifier, "dosc_env:gym_env", vector_entry_point="dosc_env:vector_env", kwargs=kwargs
         )
-        pettingzoo.register("parallel", identifier, "dosc_env:parallel_env", kwargs=kwargs)
-        pettingzoo.register("aec", identifier, "dosc_env:env", kwargs=kwargs)
+        if hasattr(pettingzoo, "register"):  # it has had a registry since 1.27
+            pettingzoo.register("parallel", identifier, "dosc_env:parallel_env", kwargs=kwargs)
+            pettingzoo.register("aec", identifier, "dosc_env:env", kwargs=kwargs)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dosc_env.envs import kernels
+from dosc_env.envs.neighbours import Places
 from dosc_env.envs.options import Options
 from dosc_env.envs.round import Round
 from dosc_env.envs.threads import Shares
@@ -47,6 +48,8 @@ class Observer:
     | news of its last cost | the gradient (d + k) | the value (1), or else nothing |
     | the P-weighted mix of that news, then of the messages (message_size) | | |
     | the past, newest first (history), then filtered (spectral_features) | of w | of (seen, u) |
+    | by neighbour: that the link was up (observe_links) | | |
+    | by neighbour: its news, then its message (observe_neighbours) | | |
     """
 
     def __init__(self, scenario: Scenario, options: Options, copies: int) -> None:
@@ -64,7 +67,13 @@ class Observer:
         widths = seen, cause, self._news, self._news + options.message_size
         self._widths = tuple(kernels.width(size, copies * n) for size in widths)
         self._features_from = seen + cause + 2 * self._news + options.message_size
-        self.size = self._features_from + len(self._bank) * remembered
+        self._features_to = self._features_from + len(self._bank) * remembered
+        self._options, self._link_count = options, len(scenario.network.links)
+        apart = options.observe_links + options.observe_neighbours * widths[-1]
+        self._places = Places(scenario.network) if apart else None
+        self.size = self._features_to + (
+            apart * self._places.agents.shape[1] if self._places else 0
+        )
         budgets.within_budget("The observations", copies, n, self.size)
         past = copies, rows, self._bank.shape[1], remembered
         budgets.within_budget("The history", *past)
@@ -75,6 +84,13 @@ class Observer:
     def clear(self, copies: Array) -> None:
         """Forget these copies' episodes."""
         self._past[copies] = self._causes[copies] = self._shared[copies] = 0
+        self._failed[copies] = False
+
+    def failed_links(self) -> Array:
+        """Which links were down in the last round, shape (copies, links)."""
+        if self._failed.shape[1]:
+            return self._failed
+        return np.zeros((len(self._failed), self._link_count), bool)
 
     def record(self, played: Round, messages: Array | None) -> None:
         """Take in what a round revealed."""
@@ -84,7 +100,7 @@ class Observer:
             news = news[..., :0].copy()
         self._shared = news if messages is None else np.concatenate((news, messages), -1)
         if played.failed_links is not None:
-            self._failed = played.failed_links
+            self._failed = played.failed_links.copy()
         if self._past.size:
             newest = self._causes if self._has_w else np.dstack((played.seen, self._causes))
             self._past = np.concatenate((newest[:, :, None], self._past[:, :, :-1]), axis=2)
@@ -96,5 +112,17 @@ class Observer:
         shares(kernels.observations.fill, *self._widths, *parts, out)
         if self._past.size:
             features = (self._bank @ self._past).reshape(*self._past.shape[:2], -1)
-            out[..., self._features_from :] = features
+            out[..., self._features_from : self._features_to] = features
+        if self._places is not None:
+            out[..., self._features_to :] = self._by_neighbour(self._places)
+        if bound := self._options.max_observation:
+            out.clip(-bound, bound, out=out)
         return out
+
+    def _by_neighbour(self, places: Places) -> Array:
+        failed, parts = self.failed_links(), []
+        if self._options.observe_links:
+            parts.append(places.up(failed))
+        if self._options.observe_neighbours:
+            parts.append(places.received(self._shared, failed))
+        return np.concatenate(parts, axis=2)

@@ -10,6 +10,7 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
 from dosc_env.model.network import Topology
+from dosc_env.model.recordings import for_training
 from dosc_env.model.scenario import OVERRIDES, Scenario
 from dosc_env.scenarios import ScenarioLike, load_scenario
 
@@ -34,6 +35,11 @@ class Settings(TypedDict, total=False):
         message_size: An action ends in a message of this size for the neighbours.
         history: How many past disturbances the observation holds.
         spectral_features: How many spectrally filtered disturbances it holds.
+        observe_links: Whether it shows, for each neighbour, that their link was up last round.
+        observe_neighbours: Whether it holds what each neighbour sent, apart.
+        max_observation: Observations are clipped to ± this, so that their space has finite bounds.
+        training: True keeps every seed to episodes, and recorded rows, that are never scored.
+        max_cycles: PettingZoo's name for `horizon`.
         render_mode: "rgb_array" or "human".
         threads: How many threads share the copies of a batch; 1 by default. It changes no number.
     """
@@ -52,13 +58,18 @@ class Settings(TypedDict, total=False):
     message_size: int
     history: int
     spectral_features: int
+    observe_links: bool
+    observe_neighbours: bool
+    max_observation: float | None
+    training: bool
+    max_cycles: int | None
     render_mode: str | None
     threads: int
 
 
 @dataclass(frozen=True)
 class Options:
-    """How a scenario is shown to learners. None of these changes the dynamics or the costs."""
+    """How a scenario is shown to learners. None of these changes the plant or its costs."""
 
     reward: str = "network"
     message_size: int = 0
@@ -67,12 +78,20 @@ class Options:
     render_mode: str | None = None
     information: str = "full"
     threads: int = 1
+    observe_links: bool = False
+    observe_neighbours: bool = False
+    max_observation: float | None = None
+    training: bool = False
 
     def __post_init__(self) -> None:
         spelling.one_of("information", self.information, tuple(TRACKS))
         spelling.one_of("reward", self.reward, ("network", "local"))
         for name in ("message_size", "history", "spectral_features"):
             vars(self)[name] = checks.integer(name, getattr(self, name), 0, 10_000)
+        for name in ("observe_links", "observe_neighbours", "training"):
+            vars(self)[name] = checks.flag(name, getattr(self, name))
+        if self.max_observation is not None:
+            checks.positive("max_observation", self.max_observation)
         checks.integer("threads", self.threads, high=1024)
         if self.render_mode is not None:
             spelling.one_of("render_mode", self.render_mode, RENDER_MODES)
@@ -85,7 +104,7 @@ def env_options(options: Mapping[str, Any]) -> None:
     """Refuse what no environment would take as a controller's `env_options`.
 
     Args:
-        options: Any of reward, message_size, history, spectral_features and render_mode.
+        options: Those of `Settings` that say what an agent observes and sends.
     """
     spelling.keywords("option", Options, options)
     if "information" in options:
@@ -93,10 +112,21 @@ def env_options(options: Mapping[str, Any]) -> None:
     Options(**options)
 
 
+class _KeywordError(InputError, TypeError):
+    """Worded and typed as Python's own, by which TorchRL finds the keywords to leave out."""
+
+
 def resolve(scenario: ScenarioLike, settings: Mapping[str, Any]) -> tuple[Scenario, Options]:
     """Split a face's keyword arguments between the scenario and the options."""
     for name in settings:
-        spelling.one_of("option", name, (*OVERRIDES, *OPTIONS))
+        if name not in (known := (*OVERRIDES, *OPTIONS, "max_cycles")):
+            hint = spelling.unknown("option", name, known)
+            raise _KeywordError(f"Got an unexpected keyword argument {name!r}. {hint}")
     options = Options(**{name: settings[name] for name in OPTIONS if name in settings})
     overrides = {name: settings[name] for name in OVERRIDES if name in settings}
-    return load_scenario(scenario, **overrides), options
+    if (cycles := settings.get("max_cycles")) is not None:
+        if overrides.get("horizon") not in (None, cycles):
+            raise InputError("max_cycles is another name for horizon: give one of them.")
+        overrides["horizon"] = checks.integer("max_cycles", cycles)
+    problem = load_scenario(scenario, **overrides)
+    return for_training(problem) if options.training else problem, options

@@ -1,5 +1,6 @@
 """The PettingZoo faces."""
 
+import importlib
 from collections.abc import Mapping
 from typing import Unpack
 
@@ -7,9 +8,8 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
-from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from dosc_env.envs.face import METADATA, Face
+from dosc_env.envs.face import METADATA, Face, warn_of_options
 from dosc_env.envs.information import Feedback
 from dosc_env.envs.options import Settings
 from dosc_env.errors import InputError, OutOfOrderError
@@ -30,7 +30,8 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
     - **Observation**: the state, the last disturbance, the gradient of the agent's last cost at
       the point it played, the P-weighted mix of those gradients, then any optional parts.
     - **Reward**: minus the agent's network cost over n, or minus its own with reward="local".
-    - **Info**: `local_cost`, `network_cost` and `clipped`, as floats, at reset too.
+    - **Info**: `local_cost`, `network_cost` and `clipped`, as floats. At a reset they are 0, but
+      an unseeded reset straight after an episode's end repeats its last round's.
     - **End**: all agents are truncated at the horizon. All are terminated when any state passes
       the limit, with a penalty above the cost of any episode that finishes.
 
@@ -51,8 +52,12 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
         self.agents = list(self.possible_agents)
         self.observation_spaces = {agent: simulator.observation_box() for agent in self.agents}
         self.action_spaces = {agent: simulator.action_box() for agent in self.agents}
-        self.state_space = Box(-np.inf, np.inf, (n * self.facts.observation_size + 1,), np.float32)
+        joint = simulator.observation_box(n)
+        high = np.append(joint.high, max(joint.high[0], np.float32(1)))
+        self.state_space = Box(-high, high, dtype=np.float32)
+        self.np_random = np.random.default_rng()  # for wrappers; no episode depends on it
         self._action_shape = self.facts.action_shape
+        self._last_infos: Infos = {}
 
     def observation_space(self, agent: str) -> Space[Array]:
         return self.observation_spaces[agent]
@@ -63,11 +68,17 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
     def reset(
         self, seed: int | None = None, options: Mapping[str, object] | None = None
     ) -> tuple[dict[str, Array], Infos]:
-        """Start the episode of `seed`. `options` is part of PettingZoo's API and has no effect."""
+        """Start the episode of `seed`. There are no `options`, so any that is given warns."""
+        warn_of_options(options)
+        # SuperSuit restarts an episode within its last step, and lays these infos over that step's.
+        infos = self._last_infos if seed is None and not self.agents else {}
         self.simulator.reset(seed)
+        if seed is not None:
+            self.np_random = np.random.default_rng(seed)
+        self._last_infos = {}
         self.agents = list(self.possible_agents)
         observations = dict(zip(self.agents, self.simulator.observe()[0], strict=True))
-        return observations, {agent: dict(_NO_INFO) for agent in self.agents}
+        return observations, {agent: dict(infos.get(agent, _NO_INFO)) for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Action]
@@ -77,8 +88,6 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
         played = self.play(self._stacked(actions))
         terminated = simulator.diverged.item()
         truncated = not terminated and simulator.rounds.item() >= simulator.facts.horizon
-        if terminated or truncated:
-            self.agents = []
         observations, rewards, infos = {}, {}, {}
         for name, observation, reward, local, network, clipped in zip(
             names,
@@ -91,6 +100,8 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
         ):
             observations[name], rewards[name] = observation, reward
             infos[name] = {"local_cost": local, "network_cost": network, "clipped": clipped}
+        if terminated or truncated:
+            self.agents, self._last_infos = [], {name: dict(infos[name]) for name in names}
         ends = dict.fromkeys(names, terminated), dict.fromkeys(names, truncated)
         return observations, rewards, *ends, infos
 
@@ -142,29 +153,8 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
         return self.simulator.feedback()
 
 
-class DoscAECEnv(parallel_to_aec_wrapper[str, Array, Action]):
-    """`DoscParallelEnv` with agents taking turns; the round is played after the last has acted.
-
-    Args:
-        scenario: A built-in's name, a TOML path or a `Scenario`.
-        **settings: Any of `toolkit.Settings`.
-    """
-
-    env: DoscParallelEnv
-
-    def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Unpack[Settings]) -> None:
-        super().__init__(DoscParallelEnv(scenario, **settings))
-        self.agents = list(self.possible_agents)
-        self.scenario, self.facts = self.env.scenario, self.env.facts
-        self.edge_index = self.env.edge_index
-
-    def step(self, action: Action) -> None:
-        """Take the selected agent's action, refusing a bad one on that agent's own turn."""
-        if self.env.agents or not self.agents or action is not None:
-            self.env.require_running()
-            action = self.env.checked_action(self.agent_selection, action)
-        super().step(action)
-
-    def feedback(self) -> Feedback:
-        """What the last whole round revealed."""
-        return self.env.feedback()
+def __getattr__(name: str) -> object:
+    """Programs and pickles may look for the AEC face here."""
+    if name == "DoscAECEnv":
+        return importlib.import_module("dosc_env.envs.aec").DoscAECEnv
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -24,6 +24,7 @@ from dosc_env.model import checks
 from dosc_env.model.arrays import Array, frozen
 from dosc_env.model.cost_sequence import CostSequence
 from dosc_env.model.scenario import Scenario
+from dosc_env.model.seeds import RESERVED_SEEDS, training_seed
 from dosc_env.scenarios import load_scenario
 
 
@@ -51,6 +52,7 @@ class Simulator:
             exact_model=scenario.plant is None,
             limits=None if scenario.action_limits is None else deepcopy(scenario.limits),
         )
+        self.last_round = horizon  # after which an episode is truncated
         self.states = np.zeros((copies, n, d))
         self.rounds = np.zeros(copies, dtype=np.intp)
         self.diverged = np.zeros(copies, dtype=bool)
@@ -78,7 +80,8 @@ class Simulator:
 
     def observation_box(self, rows: int = 1) -> Box:
         """A new flat space for the observations of `rows` agents."""
-        return Box(-np.inf, np.inf, (rows * self._observer.size,), np.float32)
+        bound = self.options.max_observation or np.inf
+        return Box(-bound, bound, (rows * self._observer.size,), np.float32)
 
     def action_box(self, rows: int = 1) -> Box:
         """A new flat space for the actions of `rows` agents."""
@@ -98,6 +101,8 @@ class Simulator:
 
     def start(self, copies: Sequence[int], seeds: Sequence[int | None]) -> None:
         """Start each of these copies on the episode of its seed, or on the next of its sequence."""
+        if self.options.training:
+            seeds = [s if s is None or s >= RESERVED_SEEDS else training_seed(s) for s in seeds]
         self._episodes.start(copies, seeds)
         self.rewind(chosen := np.array(copies, np.intp))
         self._observer.clear(chosen)
@@ -107,7 +112,7 @@ class Simulator:
         self.states[copies] = self._starts
         self.rounds[copies] = self.diverged[copies] = 0
         self._any_diverged = bool(self.diverged.any())
-        self._rounds_left = self.facts.horizon - int(self.rounds.max())
+        self._rounds_left = self.last_round - int(self.rounds.max())
 
     def cost_sequence(self, copy: int = 0) -> CostSequence:
         """All the costs of this copy's episode, for scoring in hindsight."""
@@ -127,12 +132,12 @@ class Simulator:
     @property
     def truncated(self) -> Array:
         """Which copies reached the horizon without diverging."""
-        return (self.rounds >= self.facts.horizon) & ~self.diverged
+        return (self.rounds >= self.last_round) & ~self.diverged
 
     @property
     def finished(self) -> Array:
         """Which copies need a reset."""
-        return (self.rounds >= self.facts.horizon) | self.diverged
+        return (self.rounds >= self.last_round) | self.diverged
 
     def checked_actions(self, actions: ArrayLike, shape: tuple[int, ...]) -> Array:
         """A face's array of actions, given in `shape`, as (copies, n, k + message_size)."""
@@ -221,6 +226,10 @@ class Simulator:
     def observe(self, dtype: DTypeLike = np.float32) -> Array:
         """Observations, shape (copies, n, observation size)."""
         return self._observer.observe(self.seen(), dtype, self._shares)
+
+    def links_up(self) -> Array:
+        """Which columns of `edge_index` were up in each copy's last round."""
+        return np.tile(~self._observer.failed_links(), 2)
 
     def meter(self) -> Meter:
         """Counts what a controller sends from now on, for a simulator of one copy."""

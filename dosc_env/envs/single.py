@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from dosc_env.envs.face import METADATA, Face
+from dosc_env.envs.face import METADATA, Face, warn_of_options
 from dosc_env.envs.information import Feedback
 from dosc_env.envs.options import Settings
 from dosc_env.envs.round import Round
@@ -60,7 +60,8 @@ class DoscGymEnv(Face, gymnasium.Env[Array, ArrayLike]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, object] | None = None
     ) -> tuple[Array, dict[str, float]]:
-        """Start the episode of `seed`."""
+        """Start the episode of `seed`. There are no `options`, so any that is given warns."""
+        warn_of_options(options)
         self.simulator.reset(seed)
         gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
         return self.simulator.observe().ravel(), self._info(None)
@@ -82,7 +83,7 @@ class DoscGymEnv(Face, gymnasium.Env[Array, ArrayLike]):
 
 
 class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
-    """Copies of `DoscGymEnv`, stepped as one array. `render` shows copy 0.
+    """Copies of `DoscGymEnv`, stepped as one array.
 
     With `reset(seed=s)`, copy e plays seed s + e. A finished copy resets on the next step and
     ignores that step's action, as Gymnasium's own vector environments do.
@@ -90,13 +91,22 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
     Args:
         scenario: A built-in's name, a TOML path or a `Scenario`.
         num_envs: How many copies.
+        max_episode_steps: Truncates the episodes early, as Gymnasium's `TimeLimit` does.
         **settings: Any of `toolkit.Settings`.
     """
 
     def __init__(
-        self, scenario: ScenarioLike = "synthetic", num_envs: int = 1, **settings: Unpack[Settings]
+        self,
+        scenario: ScenarioLike = "synthetic",
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = None,
+        **settings: Unpack[Settings],
     ) -> None:
         super().__init__(scenario, settings, num_envs)
+        if max_episode_steps not in (None, -1):  # −1 is Gymnasium's word for no limit
+            limit = checks.integer("max_episode_steps", max_episode_steps)
+            self.simulator.last_round = min(limit, self.facts.horizon)
         self.metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
         self.num_envs = self.simulator.copies
         self.single_observation_space = self.simulator.observation_box(self.scenario.n_agents)
@@ -112,12 +122,13 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         options: dict[str, object] | None = None,
     ) -> tuple[Array, dict[str, Array]]:
         """Start every copy, or those in options["reset_mask"], from one seed or a list."""
+        warn_of_options(options, "reset_mask")
         if isinstance(seed, Sequence | np.ndarray):
             seeds = [None if s is None else checks.integer("seed", s, 0) for s in seed]
         else:
             first = None if seed is None else checks.integer("seed", seed, 0)
             seeds = [None if first is None else first + e for e in range(self.num_envs)]
-        chosen = np.asarray((options or {}).get("reset_mask", [True] * self.num_envs))
+        chosen = np.asarray((options or {}).get("reset_mask", [True] * self.num_envs), bool)
         if len(seeds) != self.num_envs or chosen.shape != (self.num_envs,):
             raise InputError(
                 f"Give one seed, and one reset_mask entry, to each of {self.num_envs}."
@@ -127,7 +138,8 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         copies = np.flatnonzero(chosen).tolist()
         self.simulator.start(copies, [seeds[copy] for copy in copies])
         VectorEnv.reset(self, seed=seeds[0])
-        return self._observations(), self._infos(_team_infos(self.simulator, None))
+        infos = _team_infos(self.simulator, None)
+        return self._observations(), infos | {f"_{key}": chosen.copy() for key in infos}
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
         """Play one round in every copy."""
@@ -154,9 +166,20 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         return self._observations(), rewards, *ends, self._infos(infos)
 
     def render(self) -> Any:
-        """A tuple holding the frame of copy 0, or None."""
-        frame = super().render()
-        return None if frame is None else (frame,)
+        """A frame for each copy with render_mode="rgb_array". A window shows copy 0."""
+        if self._renderer is None or self.render_mode == "human":
+            return super().render()
+        return tuple(self._renderer.render(copy) for copy in range(self.num_envs))
+
+    @property
+    def links_up(self) -> Array:
+        """Which columns of `edge_index` were up in the last round, shape (copies, 2·edges)."""
+        return self.simulator.links_up()
+
+    def close(self, **_: object) -> None:
+        """Close the window, if there is one."""
+        super().close()
+        self.closed = True
 
     def _observations(self) -> Array:
         return self.simulator.observe().reshape(self.num_envs, -1)

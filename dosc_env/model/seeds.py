@@ -18,6 +18,15 @@ RESERVED_SEEDS = 2**63
 MAX_SEEDS = 100_000
 
 
+def training_seed(seed: int) -> int:
+    """The first of 2³² episode seeds that belong to this training seed and are never scored.
+
+    Args:
+        seed: The training seed, from 0.
+    """
+    return 2**64 + (checks.integer("seed", seed, 0) << 32)
+
+
 class Streams:
     """Independent random streams of one episode, so that changing one part moves no other.
 

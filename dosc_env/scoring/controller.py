@@ -6,6 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from dosc_env.envs import options
 from dosc_env.envs.information import Facts, Feedback
 from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.model.arrays import Array
@@ -30,6 +31,8 @@ class Controller(ABC):
         numbers_sent: How many numbers one agent sends out in the mean round; None if not stated.
             A study shows what it counted, in `mix` and in messages, if that is more.
         env_options: Observation and message options that a study builds its environment with.
+        env_wrapper: None, or a function that puts its wrappers on a bare `parallel_env`. `rollout`
+            and studies then play through them.
         facts: The public facts of the episode under way.
         rng: A stream fixed by the episode's seed, apart from the environment's streams.
     """
@@ -37,6 +40,7 @@ class Controller(ABC):
     knows: Sequence[str] = ("not stated",)
     numbers_sent: int | None = None
     env_options: Mapping[str, Any] = {}
+    env_wrapper: Callable[..., Any] | None = None
     facts: Facts
     rng: np.random.Generator
 
@@ -137,7 +141,12 @@ class FunctionController(Controller):
         inputs: What it takes: one "agent"'s observation, a "batch" of shape (n, size), the "joint"
             flat observation of `gym_env`, or PettingZoo's "dict".
         knows: As `Controller.knows`.
+        reset: Called with no arguments before each episode, for a policy with memory.
+        env_options: As `Controller.env_options`.
+        env_wrapper: As `Controller.env_wrapper`. With inputs="joint" it is given a `gym_env`.
     """
+
+    _forget: Callable[[], object] | None = None
 
     def __init__(
         self,
@@ -145,10 +154,25 @@ class FunctionController(Controller):
         inputs: str = "agent",
         *,
         knows: Sequence[str] = Controller.knows,
+        reset: Callable[[], object] | None = None,
+        env_options: Mapping[str, Any] | None = None,
+        env_wrapper: Callable[[Any], Any] | None = None,
     ) -> None:
         if not callable(function) or inputs not in ("agent", "batch", "joint", "dict"):
             raise InputError('Give a function, and inputs="agent", "batch", "joint" or "dict".')
-        self.function, self.inputs, self.knows = function, inputs, knows
+        for name, given in (("reset", reset), ("env_wrapper", env_wrapper)):
+            if given is not None and not callable(given):
+                raise InputError(f"{name} must be a function, not {given!r:.60}.")
+        self.function, self.inputs, self.knows, self._forget = function, inputs, knows, reset
+        if env_options is not None:
+            options.env_options(env_options)
+            self.env_options = dict(env_options)
+        if env_wrapper is not None:
+            self.env_wrapper = env_wrapper
+
+    def start(self) -> None:
+        if self._forget is not None:
+            self._forget()
 
     def act(self, observations: Array) -> Array:
         rows = observations.astype(np.float32)

@@ -6,6 +6,7 @@ from dosc_env.model.arrays import Array, reciprocal
 from dosc_env.model.cost_sequence import RoundCost
 from dosc_env.model.limits import ActionLimits
 from dosc_env.model.recordings import for_training, training_caveat
+from dosc_env.model.seeds import training_seed
 from dosc_env.model.stability import is_stable, natural_gain, natural_units, spectral_radius
 from dosc_env.scenarios import ScenarioLike, is_built_in
 from dosc_env.storage import pack, unpack, write_atomically
@@ -37,6 +38,7 @@ __all__ = [
     "riccati_gain",
     "spectral_radius",
     "training_caveat",
+    "training_seed",
     "unpack",
     "write_atomically",
 ]

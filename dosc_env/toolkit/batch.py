@@ -9,7 +9,6 @@ from dosc_env.envs.options import Settings, resolve
 from dosc_env.envs.simulator import Simulator
 from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.model.arrays import Array
-from dosc_env.model.recordings import for_training
 from dosc_env.scenarios import ScenarioLike
 
 
@@ -19,27 +18,21 @@ class Batch:
     Args:
         scenario: A built-in's name, a TOML path or a `Scenario`.
         copies: How many episodes run at once.
-        training: Whether a recording plays its held-out rows, as `for_training` gives them.
         **settings: Any of `Settings` but `render_mode`.
 
     Attributes:
         scenario: The problem, with the settings applied.
         facts: What a controller may know of it.
+        max_observation: What observations are clipped to; infinite unless it was set.
     """
 
-    def __init__(
-        self,
-        scenario: ScenarioLike,
-        copies: int,
-        *,
-        training: bool = False,
-        **settings: Unpack[Settings],
-    ) -> None:
+    def __init__(self, scenario: ScenarioLike, copies: int, **settings: Unpack[Settings]) -> None:
         problem, options = resolve(scenario, settings)
-        self._simulator = Simulator(for_training(problem) if training else problem, options, copies)
+        self._simulator = Simulator(problem, options, copies)
         if options.render_mode is not None:
             raise InputError("A batch does not render: use dosc_env.parallel_env for that.")
         self.scenario, self.facts = self._simulator.scenario, self._simulator.facts
+        self.max_observation = options.max_observation or np.inf
 
     def reset(self, seed: int | None = None) -> None:
         """Start every copy.
@@ -69,6 +62,22 @@ class Batch:
         if simulator.finished.any():
             raise OutOfOrderError("A copy has finished: call restart() before the next step().")
         return simulator.rewards(simulator.step(checked))
+
+    @property
+    def costs(self) -> dict[str, Array]:
+        """The last round's `local_cost`, `network_cost` and `clipped`, each (copies, n)."""
+        if (played := self._simulator.last) is None:
+            raise OutOfOrderError("A cost is revealed only after acting: call step() first.")
+        return {
+            "local_cost": played.local_costs.copy(),
+            "network_cost": played.network_costs.copy(),
+            "clipped": played.clipped.copy(),
+        }
+
+    @property
+    def links_up(self) -> Array:
+        """Which columns of `edge_index` were up in the last round, shape (copies, 2·edges)."""
+        return self._simulator.links_up()
 
     @property
     def seeds(self) -> list[int | None]:

@@ -21,7 +21,7 @@ _AGENTS_SHOWN = 100
 
 
 class Renderer:
-    """Remembers the last rounds of copy 0, and draws them."""
+    """Remembers the last rounds of every copy, and draws them."""
 
     def __init__(self, simulator: Simulator, mode: str) -> None:
         self._simulator, self._mode = simulator, mode
@@ -32,24 +32,23 @@ class Renderer:
         return vars(self) | {"_canvas": None}
 
     def record(self, played: Round) -> None:
-        if self._simulator.rounds[0] == 1:
-            self._rows.clear()
         per_agent = played.points, played.seen, played.local_costs, played.network_costs
-        self._rows.append(tuple(values[0, :_AGENTS_SHOWN].copy() for values in per_agent))
+        self._rows.append(tuple(values[:, :_AGENTS_SHOWN].copy() for values in per_agent))
         if self._mode == "human":
             self.render()
 
-    def render(self) -> Array | None:
+    def render(self, copy: int = 0) -> Array | None:
         from dosc_env.envs.rendering.canvas import Canvas
         from dosc_env.envs.rendering.views import Recent
 
         simulator = self._simulator
         simulator.require_started()
-        t, (_, n, d, _) = int(simulator.rounds[0]), simulator.scenario.size
+        t, (_, n, d, _) = int(simulator.rounds[copy]), simulator.scenario.size
         n, track = min(n, _AGENTS_SHOWN), simulator.options.information
-        rows = self._rows if t else [self._first_row(n)]
+        rows = [tuple(values[copy] for values in row) for row in list(self._rows)[-t:]]
+        rows = rows if t else [self._first_row(copy, n)]
         points, seen, local, network = map(np.array, zip(*rows, strict=True))
-        met = simulator.disturbances[0, :, :n]
+        met = simulator.disturbances[copy, :, :n]
         rounds = np.arange(max(t, 1) - len(points), max(t, 1))
         failed = simulator.last.failed_links if simulator.last is not None and t else None
         recent = Recent(
@@ -61,18 +60,18 @@ class Renderer:
             earlier_disturbances=met[: rounds[0]].sum(axis=0),
             local_costs=local,
             network_costs=network,
-            costs=simulator.cost_sequence().by_round(rounds),
-            failed_links=None if failed is None else failed[0],
+            costs=simulator.cost_sequence(copy).by_round(rounds),
+            failed_links=None if failed is None else failed[copy],
         )
         self._canvas = self._canvas or Canvas(simulator.scenario, n, track, self._mode == "human")
         return self._canvas.draw(recent)
 
-    def _first_row(self, n: int) -> tuple[Array, ...]:
+    def _first_row(self, copy: int, n: int) -> tuple[Array, ...]:
         """Before any round: the initial states, with the allowed action that is nearest to 0."""
         simulator = self._simulator
         idle = simulator.scenario.limits.clip(np.zeros((n, 1)))
-        points = np.hstack((simulator.states[0, :n], idle))
-        return points, simulator.seen()[0, :n], np.zeros(n), np.zeros(n)
+        points = np.hstack((simulator.states[copy, :n], idle))
+        return points, simulator.seen()[copy, :n], np.zeros(n), np.zeros(n)
 
     def close(self) -> None:
         if self._canvas is not None:

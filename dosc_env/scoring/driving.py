@@ -1,0 +1,105 @@
+"""Puts a controller in front of an environment, with whatever wrappers that has."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import aec_to_parallel_wrapper
+
+from dosc_env.envs.parallel import DoscParallelEnv
+from dosc_env.envs.single import DoscGymEnv
+from dosc_env.errors import InputError
+from dosc_env.model.arrays import Array
+from dosc_env.scoring.controller import Controller, FunctionController
+
+Playable = ParallelEnv[Any, Any, Any] | AECEnv[Any, Any, Any] | gymnasium.Env[Any, Any]
+Bare = DoscParallelEnv | DoscGymEnv
+
+
+def bare(env: object) -> Bare:
+    """Our own environment under the wrappers, if an episode of it can be scored."""
+    found = getattr(env, "unwrapped", None)
+    if not isinstance(env, ParallelEnv | AECEnv | gymnasium.Env) or not isinstance(found, Bare):
+        raise InputError(
+            "A rollout needs dosc_env.parallel_env, env or gym_env, with or without wrappers, not "
+            f"{type(env).__name__}. A vector environment holds several episodes: score a policy "
+            "that was trained on one through dosc_env.as_controller."
+        )
+    if found.simulator.options.training:
+        raise InputError("With training=True no seed plays a scored episode: leave it out here.")
+    return found
+
+
+def _is_joint(controller: Controller) -> bool:
+    return isinstance(controller, FunctionController) and controller.inputs == "joint"
+
+
+def with_own_wrapper(env: Playable, controller: Controller) -> Playable:
+    """`env` inside the controller's `env_wrapper`, if it has one."""
+    if controller.env_wrapper is None:
+        return env
+    if env is not (face := bare(env)):
+        raise InputError("This controller brings its own env_wrapper: give it a bare environment.")
+    if _is_joint(controller):
+        face = DoscGymEnv(face.scenario, **dataclasses.asdict(face.simulator.options))
+    wrapped: Playable = controller.env_wrapper(face)
+    if bare(wrapped) is not face:
+        raise InputError("An env_wrapper must wrap the environment that it is given, not make one.")
+    return wrapped
+
+
+def steps(env: Playable, controller: Controller, seed: int) -> Iterator[None]:
+    """Reset `env` and step it to its end, pausing after each call. One may play several rounds."""
+    if isinstance(env, DoscParallelEnv):
+        return _on_arrays(env, controller, seed)
+    if isinstance(env, gymnasium.Env):
+        return _jointly(env, controller, seed)
+    return _by_agent(
+        aec_to_parallel_wrapper(env) if isinstance(env, AECEnv) else env, controller, seed
+    )
+
+
+def _on_arrays(env: DoscParallelEnv, controller: Controller, seed: int) -> Iterator[None]:
+    simulator, shape = env.simulator, env.facts.action_shape
+    env.reset(seed=seed)
+    while not simulator.any_finished:
+        asked = controller.act(simulator.observe(np.float64)[0])
+        env.play(simulator.checked_actions(asked, shape))
+        yield
+    env.agents = []
+
+
+def _by_agent(env: ParallelEnv[Any, Any, Any], controller: Controller, seed: int) -> Iterator[None]:
+    observations, _ = env.reset(seed=seed)
+    over, names = False, list(env.possible_agents)
+    while not over:
+        actions = controller.act(np.array([observations[name] for name in names], np.float64))
+        if len(actions) != len(names):
+            raise InputError(f"act gave {len(actions)} actions: give one for each of {len(names)}.")
+        observations, _, ended, cut, _ = env.step(dict(zip(names, actions, strict=True)))
+        over = any(ended.values()) or any(cut.values())
+        yield
+
+
+def _jointly(env: gymnasium.Env[Any, Any], controller: Controller, seed: int) -> Iterator[None]:
+    observation, _ = env.reset(seed=seed)
+    ended = cut = False
+    while not (ended or cut):
+        observation, _, ended, cut, _ = env.step(_joint_action(controller, observation))
+        yield
+
+
+def _joint_action(controller: Controller, observation: Array) -> Array:
+    if isinstance(controller, FunctionController) and _is_joint(controller):
+        action: Array = controller.function(observation)
+        return action
+    n, size = controller.facts.n_agents, controller.facts.observation_size
+    if np.shape(observation) != (n * size,):
+        raise InputError(
+            f"These wrappers give observations of shape {np.shape(observation)}, which cannot be "
+            'split by agent: use a FunctionController with inputs="joint".'
+        )
+    return np.ravel(controller.act(observation.reshape(n, size).astype(np.float64)))
