@@ -10,13 +10,14 @@ from agents.planning.controller import DistributedMPC
 from agents.rivals.distributed_lqr import DistributedLQR
 from agents.rivals.mpc import MPC
 from agents.rivals.tuned_lqr import TunedLQR
-from agents.rl.baselines import PPO, SAC
+from agents.rl.baselines import MAPPO, PPO, SAC
 from agents.rl.policy import SavedPolicy
 
 __all__ = [
     "DFC",
     "DOSC",
     "LQR",
+    "MAPPO",
     "MPC",
     "OSC",
     "PPO",

@@ -6,11 +6,16 @@ from collections.abc import Callable
 from importlib.resources import files
 from typing import Any, ClassVar, Self
 
-from agents.rl.policy import NetworkController
-from dosc_env import load_scenario
+from agents.rl.checkpoints import Checkpoints, Progress
+from agents.rl.policy import Network, NetworkController
+from agents.rl.run import Frame, Run
+from dosc_env import Scenario, load_scenario
 from dosc_env.toolkit import ScenarioLike, checks, for_training, is_built_in, training_caveat
 
-_ENV_OPTIONS = ("reward", "message_size", "history", "spectral_features")
+_ENV_OPTIONS = (
+    *("reward", "message_size", "history", "spectral_features"),
+    *("observe_links", "observe_neighbours"),
+)
 
 
 def _tables() -> dict[str, Any]:
@@ -24,6 +29,23 @@ def tuned_settings(algorithm: str, centralized: bool, scenario: str) -> dict[str
     for name in (algorithm, f"{algorithm}-central")[: 1 + centralized]:
         settings |= tables[name]["default"] | tables[name].get(scenario, {})
     return settings
+
+
+def _trained(run: Run, scenario: Scenario, progress: Progress) -> Network:
+    import torch
+
+    from agents.rl import mappo, training
+
+    checkpoints = Checkpoints(scenario, run.settings["steps"], progress)
+    # Networks this small train no faster on more threads, and the result would depend on the count.
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        train = mappo.train if run.algorithm == "mappo" else training.train
+        network = train(Frame.of(run, scenario), scenario, checkpoints)
+    finally:
+        torch.set_num_threads(threads)
+    return network
 
 
 class _Baseline(NetworkController):
@@ -70,20 +92,21 @@ class _Baseline(NetworkController):
             progress: Called as `progress(done, total)` with the transitions so far.
             information: The track that it sees in training, and the only one that it then plays.
         """
-        from agents.rl import training
-
         problem = load_scenario(scenario)
         case = problem.name if is_built_in(problem) else "default"
-        settings = tuned_settings(self.algorithm, self._centralized, case) | self._settings
-        memory = _tables()["tracks"]
-        options = memory[checks.one_of("information", information, memory)] | self._options
-        run = training.Run(
-            self.algorithm, self._centralized, self._seed, settings, options, information
-        )
+        run = self._run(case, checks.one_of("information", information, _tables()["tracks"]))
         if caveat := training_caveat(problem):
             warnings.warn(caveat, stacklevel=2)
-        self._adopt(training.train(run, for_training(problem), progress))
+        self._adopt(_trained(run, for_training(problem), progress))
         return self
+
+    def _run(self, case: str, information: str) -> Run:
+        tuned = tuned_settings(self.algorithm, self._centralized, case)
+        options = {name: tuned.pop(name) for name in _ENV_OPTIONS if name in tuned}
+        options |= _tables()["tracks"][information] | self._options
+        options = {name: value for name, value in options.items() if value}
+        settings = tuned | self._settings
+        return Run(self.algorithm, self._centralized, self._seed, settings, options, information)
 
     @property
     def learning_curve(self) -> list[dict[str, Any]]:
@@ -114,3 +137,9 @@ class SAC(_Baseline):
     """Stable-Baselines3's Soft Actor-Critic."""
 
     algorithm = "sac"
+
+
+class MAPPO(_Baseline):
+    """PPO with a centralized critic, and shared actors whose learned messages are their memory."""
+
+    algorithm = "mappo"

@@ -11,9 +11,10 @@ from dosc_env import Controller, Facts, toolkit
 from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.toolkit import Array, checks
 
-FORMAT, FORMAT_VERSION = "dosc-env policy", 2
+FORMAT, FORMAT_VERSION = "dosc-env policy", 3
 OBSERVATION_CLIP = 10.0
 _Path = str | os.PathLike[str]
+_AIDS = {"history": "history", "spectral_features": "filters", "message_size": "messages"}
 _HEADER_KEYS = (
     *("layers", "activation", "squash", "action_scale", "centralized"),
     *("scenario", "n_agents", "observation_size", "env_options", "steps"),
@@ -27,6 +28,12 @@ def known_model(facts: Facts) -> dict[str, Array]:
         return {}
     model = {"A": facts.system.A, "B": facts.system.B}
     return model | {"C": facts.system.output_matrix} if facts.information == "output" else model
+
+
+def news_size(facts: Facts) -> int:
+    """What an observation mixes of each cost: its value, nothing, or else its gradient."""
+    gradient = facts.state_size + facts.action_size
+    return {"bandit": 1, "output": 0}.get(facts.information, gradient)
 
 
 def _migrated(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
@@ -49,7 +56,7 @@ class Network:
         """Actions (..., n, action size) from observations (..., n, observation size)."""
         header, arrays = self.header, self.arrays
         rows = observations.reshape(-1, len(arrays["mean"]))
-        signal = np.clip(
+        signal = inputs = np.clip(
             (rows - arrays["mean"]) / arrays["std"], -OBSERVATION_CLIP, OBSERVATION_CLIP
         )
         for layer in range(header["layers"]):
@@ -58,15 +65,26 @@ class Network:
                     np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
                 )
             signal = signal @ arrays[f"weight_{layer}"].T + arrays[f"bias_{layer}"]
+        if "skip" in arrays:
+            signal = signal + inputs @ arrays["skip"].T
         unit = np.tanh(signal) if header["squash"] else np.clip(signal, -1, 1)
         offset, scale, low, high = self._range
-        actions = offset + scale * unit.reshape(*observations.shape[:-1], -1)
+        unit = unit.reshape(*observations.shape[:-1], -1)
+        actions = offset[: unit.shape[-1]] + scale[: unit.shape[-1]] * unit
+        if "gain" in arrays:
+            k, d = arrays["gain"].shape
+            actions[..., :k] += observations[..., :d] @ arrays["gain"].T
+        if "message" in arrays:
+            actions = np.concatenate(
+                (actions, inputs.reshape(observations.shape) @ arrays["message"].T), axis=-1
+            )
         return np.asarray(np.minimum(np.maximum(actions, low), high))
 
     @cached_property
     def _range(self) -> list[Array]:
         parts = "offset", "scale", "low", "high"
-        return [np.asarray(self.header[f"action_{part}"]) for part in parts]
+        size = self.header["action_size"] + self.header["env_options"].get("message_size", 0)
+        return [np.broadcast_to(self.header[f"action_{part}"], size) for part in parts]
 
     def misfit(self, facts: Facts, transfer: bool) -> str | None:
         """Why this network cannot drive that environment, if it cannot."""
@@ -96,6 +114,17 @@ class NetworkController(Controller):
     _network: Network | None = None
     _transfer = False
 
+    @staticmethod
+    def of(network: Network) -> "NetworkController":
+        """What plays this network.
+
+        Args:
+            network: A trained one.
+        """
+        player = NetworkController()
+        NetworkController._adopt(player, network)
+        return player
+
     @property
     def network(self) -> Network:
         if self._network is None:
@@ -104,11 +133,12 @@ class NetworkController(Controller):
 
     def _adopt(self, network: Network) -> None:
         self._network, self.env_options = network, network.header["env_options"]
-        self._state_knowledge(network.header["centralized"])
+        self._state_knowledge(network.header["centralized"], "gain" in network.arrays)
 
-    def _state_knowledge(self, centralized: bool) -> None:
+    def _state_knowledge(self, centralized: bool, residual: bool = False) -> None:
         sources = ("all costs",) if centralized else ("own cost", "neighbours")
-        self.knows = (*sources, "offline training")
+        aids = [aid for option, aid in _AIDS.items() if self.env_options.get(option)]
+        self.knows = (*sources, "offline training", *["base gain"] * residual, *aids)
 
     @property
     def information(self) -> str:
@@ -130,9 +160,7 @@ class NetworkController(Controller):
     def start(self) -> None:
         facts, centralized = self.facts, self.network.header["centralized"]
         self.check(facts)
-        # What the observation mixes of each cost: its value, nothing, or else its gradient.
-        gradient = facts.state_size + facts.action_size
-        shared = {"bandit": 1, "output": 0}.get(facts.information, gradient) + facts.message_size
+        shared = news_size(facts) + facts.message_size
         talks = len(facts.network.links) > 0
         self.numbers_sent = facts.observation_size if centralized else shared * talks
 

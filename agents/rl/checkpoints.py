@@ -1,0 +1,92 @@
+"""Validates a policy as it trains, for the learning curve and to keep the best."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from agents.classical import LQR
+from agents.rl.policy import Network, NetworkController
+from agents.rl.run import FINAL_SEED, VALIDATION_SEED, for_validation
+from dosc_env import Scenario, hindsight, parallel_env, rollout_summary
+from dosc_env.errors import NoAnswerError
+from dosc_env.toolkit import Batch
+
+Progress = Callable[[int, int], None] | None
+_INTERVALS, _EPISODES = 10, 8
+
+
+def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> list[float]:
+    """The agents' mean return on each of several episodes."""
+    header = network.header
+    batch = Batch(scenario, episodes, information=header["information"], **header["env_options"])
+    batch.reset(seed)
+    totals, running = np.zeros(episodes), np.ones(episodes, dtype=bool)
+    while running.any():
+        totals += running * batch.step(network(batch.observe(np.float64))).mean(axis=1)
+        if (finished := batch.finished).any() and (running := running & ~finished).any():
+            batch.restart()
+    return totals.tolist()
+
+
+def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
+    """The comparators' mean return on the validation episodes, where they have one.
+
+    Under an adaptive disturbance they meet the w that this policy met.
+    """
+    header, found = network.header, {}
+    if header["env_options"].get("reward") == "local":  # they minimise another cost
+        return {}
+    env, player = parallel_env(scenario), NetworkController.of(network)
+    seeds = range(VALIDATION_SEED, VALIDATION_SEED + _EPISODES)
+    runs = [rollout_summary(env, LQR(), seed) for seed in seeds]
+    if not any(run.diverged for run in runs):
+        found["LQR"] = np.mean([run.totals for run in runs])
+    if scenario.disturbance.adaptive:
+        env = parallel_env(scenario, information=header["information"], **header["env_options"])
+        runs = [rollout_summary(env, player, seed) for seed in seeds]
+        if any(run.diverged for run in runs):
+            return {}
+    comparators = {"best linear": hindsight.best_linear, "clairvoyant": hindsight.clairvoyant}
+    for name, solve in comparators.items():
+        with contextlib.suppress(NoAnswerError):
+            answers = [solve(run) for run in runs]
+            found[name] = np.mean([[a.cost for a in each.per_agent or [each]] for each in answers])
+    return {name: -float(cost) / scenario.n_agents for name, cost in found.items()}
+
+
+class Checkpoints:
+    """One at each tenth of the steps, whatever the algorithm, as marl-eval needs.
+
+    Each holds the policy that was in force when that step was played.
+    """
+
+    def __init__(self, scenario: Scenario, steps: int, progress: Progress) -> None:
+        self._scenario, self._steps, self._progress = for_validation(scenario), steps, progress
+        self._marks = [steps * i // _INTERVALS for i in range(_INTERVALS + 1)]
+        self._curve: list[dict[str, Any]] = []
+        self._networks: list[Network] = []
+
+    def _add(self, network: Network, marks: list[int]) -> None:
+        scores = returns(network, self._scenario, _EPISODES, VALIDATION_SEED)
+        self._curve += [{"step_count": mark, "return": scores} for mark in marks]
+        self._networks += [network] * len(marks)
+
+    def reached(self, done: int, export: Callable[[], Network]) -> None:
+        """Note that `done` steps have been played, by the policy that `export` gives."""
+        if due := [mark for mark in self._marks[len(self._curve) : -1] if mark <= done]:
+            self._add(export(), due)
+        if self._progress is not None:
+            self._progress(done, self._steps)
+
+    def best(self, done: int, last: Network) -> Network:
+        """Of all the checkpoints and the `last` policy, with its curve and its final returns."""
+        self._add(last, self._marks[len(self._curve) :])
+        best = self._networks[int(np.argmax([np.mean(p["return"]) for p in self._curve]))]
+        best.header.update(
+            steps=done,
+            curve=self._curve,
+            final_returns=returns(best, self._scenario, 10 * _EPISODES, FINAL_SEED),
+        )
+        return best

@@ -1,0 +1,158 @@
+"""Trains MAPPO (Yu et al., NeurIPS 2022): shared, decentralized actors and a centralized critic."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from stable_baselines3.common.running_mean_std import RunningMeanStd
+from torch import Tensor
+
+from agents.rl.checkpoints import Checkpoints
+from agents.rl.mappo_model import Actor, Critic
+from agents.rl.policy import OBSERVATION_CLIP, Network, news_size
+from agents.rl.run import Frame
+from dosc_env import Scenario
+from dosc_env.toolkit import Array, Batch, training_seed
+
+_RATIO_CLIP, _GRADIENT_CLIP = 0.2, 0.5
+_REWARD_CLIP = 10.0  # in typical returns, so that the penalty for diverging swamps no batch
+_TINY = 1e-30  # keeps 0/0 away without setting a unit
+
+
+class _Rounds(NamedTuple):
+    """What was played, with the axes (rounds, copies, n, ...). `goes_on` has no agents."""
+
+    observations: Tensor
+    units: Tensor
+    log_densities: Tensor
+    sent: Tensor
+    goes_on: Tensor
+    advantages: Tensor
+    targets: Tensor
+
+
+def _log_density(units: Tensor, mean: Tensor, log_std: Tensor) -> Tensor:
+    return -(((units - mean) / log_std.exp()).square() / 2 + log_std).sum(dim=-1)
+
+
+def advantages(
+    rewards: Tensor, values: Tensor, goes_on: Tensor, gamma: float, lam: float
+) -> Tensor:
+    """Generalised advantage estimates, (rounds, copies, n). `values` has one round more."""
+    found, later = torch.empty_like(rewards), torch.zeros_like(rewards[0])
+    for t in reversed(range(len(rewards))):
+        ahead = gamma * goes_on[t, :, None] * (values[t + 1] + lam * later)
+        found[t] = later = rewards[t] + ahead - values[t]
+    return found
+
+
+class _Learner:
+    def __init__(self, frame: Frame, scenario: Scenario) -> None:
+        run, facts = frame.run, frame.facts
+        self._frame, self._settings, size = frame, run.settings, facts.observation_size
+        self._batch = Batch(run.episodes(scenario), run.settings["copies"], **run.keywords)
+        self._batch.reset(training_seed(run.seed))
+        cause = facts.state_size if facts.information in ("full", "bandit") else facts.action_size
+        first = facts.output_size + cause + 2 * news_size(facts)
+        self._heard, widths = slice(first, first + facts.message_size), run.settings["net_arch"]
+        # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
+        self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
+        self._actor = Actor(
+            size, facts.action_size, self._heard, widths, run.settings["log_std_init"]
+        )
+        self._critic, self._P = Critic(size, widths), facts.network.mix(np.eye(facts.n_agents))
+        self._optimiser = torch.optim.Adam(
+            [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
+        )
+        self._seen, self._cost = RunningMeanStd(_TINY, (size,)), 0.0
+        self._mean, self._std = np.zeros(size), np.ones(size)
+        self.collect()  # for its statistics alone
+        self.renormalise()
+        self._batch.reset(training_seed(run.seed))
+
+    def renormalise(self) -> None:
+        """Take up the statistics of all that has been seen."""
+        self._mean, self._std = self._seen.mean.copy(), np.sqrt(self._seen.var)
+        self._std[self._std < _TINY**0.25] = 1.0
+        self._mean[self._heard], self._std[self._heard] = 0.0, self._message_unit
+
+    def _normalised(self, observations: Array) -> Tensor:
+        scaled = torch.from_numpy((observations - self._mean) / self._std).float()
+        return scaled.clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
+
+    def _play(self, speak: Tensor) -> tuple[Tensor, ...]:
+        """One round. `cut` is the value of where a truncated episode stopped."""
+        batch, actor, k = self._batch, self._actor, self._frame.facts.action_size
+        raw = batch.observe(np.float64)
+        self._seen.update(raw[:, self._round % raw.shape[1]])
+        mean = actor(seen := self._normalised(raw))
+        units = mean + actor.log_std.exp() * torch.randn_like(mean)
+        sent = seen @ speak.T
+        actions = self._frame.actions(raw, torch.cat((units.clamp(-1, 1), sent), dim=-1).numpy())
+        actions[..., k:] = self._message_unit * sent.numpy()
+        rewards = torch.from_numpy(batch.step(actions))
+        goes_on, cut = torch.from_numpy(~batch.finished).float(), torch.zeros(rewards.shape)
+        if not goes_on.all():
+            last = self._critic(self._normalised(batch.observe(np.float64)))
+            cut = last * torch.from_numpy(batch.truncated)[:, None]
+            batch.restart()
+        return seen, units, _log_density(units, mean, actor.log_std), sent, goes_on, rewards, cut
+
+    @torch.no_grad()
+    def collect(self) -> _Rounds:
+        settings, speak, rounds = self._settings, self._actor.message_matrix(), []
+        for self._round in range(settings["n_steps"]):
+            rounds.append(self._play(speak))
+        *played, goes_on, rewards, cut = map(torch.stack, zip(*rounds, strict=True))
+        gamma, typical = settings["gamma"], rewards.abs().nanquantile(0.9).item()
+        self._cost = 0.95 * self._cost + 0.05 * typical if self._cost else typical
+        scaled = (1 - gamma) * rewards / (self._cost + _TINY)
+        rewards = scaled.clamp(-_REWARD_CLIP, _REWARD_CLIP).float() + gamma * cut
+        now = self._normalised(self._batch.observe(np.float64))
+        values = self._critic(torch.cat((played[0], now[None])))
+        gains = advantages(rewards, values, goes_on, gamma, settings["gae_lambda"])
+        targets = gains + values[:-1]
+        if settings["team_baseline"] and self._frame.facts.n_agents > 1:
+            # Agents of one copy meet the same luck, which no critic can foresee.
+            gains = gains - gains.mean(dim=-1, keepdim=True)
+        gains = (gains - gains.mean()) / (gains.std(correction=0) + _TINY)
+        return _Rounds(*played, goes_on, gains, targets)
+
+    def improve(self, rounds: _Rounds, remaining: float) -> None:
+        """PPO's epochs, on minibatches of whole copies, as messages link the rounds and agents."""
+        settings, actor, P = self._settings, self._actor, torch.from_numpy(self._P).float()
+        self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * remaining
+        for _ in range(settings["n_epochs"]):
+            for copies in torch.randperm(settings["copies"]).chunk(settings["batches"]):
+                part = _Rounds(*(table[:, copies] for table in rounds))
+                mean = actor(actor.replayed(part.observations, part.sent, part.goes_on, P))
+                change = _log_density(part.units, mean, actor.log_std) - part.log_densities
+                ratio = change.clamp(max=10).exp()
+                bounded = ratio.clamp(1 - _RATIO_CLIP, 1 + _RATIO_CLIP)
+                gain = torch.minimum(ratio * part.advantages, bounded * part.advantages).mean()
+                error = (self._critic(part.observations) - part.targets).square().mean()
+                self._optimiser.zero_grad()
+                torch.autograd.backward(error - gain)
+                for model in (actor, self._critic):
+                    torch.nn.utils.clip_grad_norm_(model.parameters(), _GRADIENT_CLIP)
+                self._optimiser.step()
+
+    def export(self) -> Network:
+        arrays = self._actor.arrays() | {"mean": self._mean.copy(), "std": self._std.copy()}
+        arrays["message"] = self._message_unit * arrays["message"].astype(np.float64)
+        return self._frame.network(arrays, activation="relu", squash=False)
+
+
+def train(frame: Frame, scenario: Scenario, checkpoints: Checkpoints) -> Network:
+    """The best checkpoint."""
+    settings, done = frame.run.settings, 0
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(frame.run.seed)
+        learner = _Learner(frame, scenario)
+        while (remaining := 1 - done / settings["steps"]) > 0:
+            rounds = learner.collect()
+            done += rounds.advantages.numel()
+            checkpoints.reached(done, learner.export)
+            learner.improve(rounds, remaining)
+            learner.renormalise()
+    return checkpoints.best(done, learner.export())
