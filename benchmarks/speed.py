@@ -181,16 +181,16 @@ def threads(passes: int) -> Iterator[Row]:
 
 
 def training() -> Iterator[Row]:
-    from agents.rl import training
+    from agents.rl import checkpoints
 
-    spent, returns = [], training.returns
+    spent, returns = [], checkpoints.returns
 
     def validating(*arguments: Any) -> Any:
         started, scores = time.perf_counter(), returns(*arguments)
         spent.append(time.perf_counter() - started)
         return scores
 
-    training.returns = validating
+    checkpoints.returns = validating
     whole = timed(lambda: PPO().train("hvac"))
     yield "the share of PPO's training on hvac that validates", sum(spent) / whole, "≤", 0.15
 

@@ -15,7 +15,8 @@ from dosc_env.scenarios import load_scenario
 
 if TYPE_CHECKING:
     from dosc_env import exports, theory, toolkit
-    from dosc_env.benchmarking import Results, benchmark, compare, load_results
+    from dosc_env.adapters import as_controller
+    from dosc_env.benchmarking import Results, benchmark, compare, load_results, score
     from dosc_env.contract.check import check_controller
     from dosc_env.scoring import hindsight
     from dosc_env.scoring.controller import Controller, FunctionController, Trainable
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 
 # Making an environment needs none of these, so each is imported when it is first used.
 _LATER = {
-    "benchmarking": ("Results", "benchmark", "compare", "load_results"),
+    "adapters": ("as_controller",),
+    "benchmarking": ("Results", "benchmark", "compare", "load_results", "score"),
     "contract.check": ("check_controller",),
     "exports": ("exports",),
     "scoring.controller": ("Controller", "FunctionController", "Trainable"),
@@ -58,6 +60,7 @@ __all__ = [
     "Study",
     "Summary",
     "Trainable",
+    "as_controller",
     "benchmark",
     "check_controller",
     "compare",
@@ -76,6 +79,7 @@ __all__ = [
     "regret",
     "rollout",
     "rollout_summary",
+    "score",
     "theory",
     "toolkit",
     "vector_env",

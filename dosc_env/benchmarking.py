@@ -3,20 +3,23 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from dosc_env import report, storage
+from dosc_env.adapters import as_controller
 from dosc_env.errors import InputError
 from dosc_env.model import checks
 from dosc_env.report.text import as_text
-from dosc_env.scenarios import ScenarioLike, load_scenario
+from dosc_env.scenarios import ScenarioLike, built_in_name, load_scenario
+from dosc_env.scoring.controller import Controller
 from dosc_env.study import runner
 from dosc_env.study.deadline import LONGEST
 from dosc_env.study.entrants import DEFAULT
 from dosc_env.study.reading import stored_runs
-from dosc_env.study.records import DamageError
-from dosc_env.study.results import Scoreboard
+from dosc_env.study.records import DamageError, Record
+from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.spec import Controllers, Study
 from dosc_env.study.store import Store
 
@@ -121,6 +124,7 @@ def compare(
     progress: bool = True,
     timeout: float | None = None,
     information: str | Iterable[str] = "full",
+    training_seeds: int = 1,
     **overrides: object,
 ) -> Results:
     """`benchmark` for one scenario.
@@ -136,10 +140,56 @@ def compare(
         progress: Whether a terminal shows a progress bar.
         timeout: The seconds that one run, training or check may take.
         information: A track or a list of them, as for `Study`.
+        training_seeds: How many times each learner is trained.
         **overrides: Those of `Scenario.replace`, such as `horizon` or `private`.
     """
     case = load_scenario(scenario, **overrides)
-    study = Study([case], controllers, seeds, case.name, information)
+    study = Study([case], controllers, seeds, case.name, information, training_seeds)
     return benchmark(
         study, out, jobs=jobs, backend=backend, address=address, progress=progress, timeout=timeout
     )
+
+
+def score(
+    policy: object,
+    scenario: ScenarioLike | None = None,
+    *,
+    name: str = "policy",
+    beside: Iterable[str] = (),
+    information: str = "full",
+    jobs: int | None = None,
+    **adapting: Any,
+) -> Results:
+    """A trained policy's row of the standard table: seeds 0 to 4, and T = 5000 on a built-in's name.
+
+    Args:
+        policy: A `Controller` or whatever `as_controller` takes. For a row over several scenarios,
+            a dictionary of them by scenario.
+        scenario: Where a single policy is scored. A file or a `Scenario` keeps its own horizon.
+        name: What the table calls it.
+        beside: Short names of controllers to rank it with.
+        information: The track.
+        jobs: How many runs at a time, by default one for each core.
+        **adapting: For `as_controller`, such as `env_options` and `env_wrapper`.
+    """
+    if isinstance(policy, Mapping) == (scenario is not None):
+        raise InputError("Give a policy and its scenario, or a dictionary of policies by scenario.")
+    standard, runs, outlines = Study.load("standard"), list[Run](), dict[str, Record]()
+    rivals = {rival: rival for rival in ([beside] if isinstance(beside, str) else beside)}
+    if name in rivals:
+        raise InputError(f"{name!r} is beside it too: give the policy another name.")
+    for source, each in policy.items() if isinstance(policy, Mapping) else [(scenario, policy)]:
+        built_in = isinstance(source, str) and built_in_name(source)
+        case = standard.scenarios[built_in] if built_in else load_scenario(source or "")
+        if case.name in outlines:
+            raise InputError(f"The scenario {case.name!r} appears twice: give each its own name.")
+        ours = (
+            each
+            if isinstance(each, Controller) and not adapting
+            else as_controller(each, **adapting)
+        )
+        part = compare(
+            case, {name: ours, **rivals}, standard.seeds, jobs=jobs, information=information
+        )
+        runs, outlines = [*runs, *part.runs], outlines | part.scenarios
+    return Results(name, tuple(runs), outlines)

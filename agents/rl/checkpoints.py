@@ -10,7 +10,7 @@ from agents.classical import LQR
 from agents.rl.policy import Network, NetworkController
 from agents.rl.run import FINAL_SEED, VALIDATION_SEED, for_validation
 from dosc_env import Scenario, hindsight, parallel_env, rollout_summary
-from dosc_env.errors import NoAnswerError
+from dosc_env.errors import DoscError
 from dosc_env.toolkit import Batch
 
 Progress = Callable[[int, int], None] | None
@@ -50,7 +50,7 @@ def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
             return {}
     comparators = {"best linear": hindsight.best_linear, "clairvoyant": hindsight.clairvoyant}
     for name, solve in comparators.items():
-        with contextlib.suppress(NoAnswerError):
+        with contextlib.suppress(DoscError):
             answers = [solve(run) for run in runs]
             found[name] = np.mean([[a.cost for a in each.per_agent or [each]] for each in answers])
     return {name: -float(cost) / scenario.n_agents for name, cost in found.items()}

@@ -108,6 +108,18 @@ class Network:
         return None
 
 
+def read_network(stored: _Path | bytes) -> Network:
+    """From a policy file of any version, or its content."""
+    header, arrays = toolkit.unpack(stored, FORMAT, FORMAT_VERSION)
+    header = _migrated(header, arrays)
+    model = {"unknown-dynamics": "", "output": "ABC"}.get(header.get("information", ""), "AB")
+    layers = [f"{part}_{i}" for i in range(header.get("layers", 1)) for part in ("weight", "bias")]
+    for name in (*_HEADER_KEYS, "mean", "std", *model, *layers):
+        if name not in header and name not in arrays:
+            raise InputError(f"The policy file is damaged: it lacks {name!r}. Train it again.")
+    return Network(header, arrays)
+
+
 class NetworkController(Controller):
     """Plays a `Network`, and saves it."""
 
@@ -180,18 +192,6 @@ class NetworkController(Controller):
         """
         toolkit.write_atomically(path, self.dump())
 
-    def _load(self, stored: _Path | bytes) -> None:
-        header, arrays = toolkit.unpack(stored, FORMAT, FORMAT_VERSION)
-        header = _migrated(header, arrays)
-        model = {"unknown-dynamics": "", "output": "ABC"}.get(header.get("information", ""), "AB")
-        layers = [
-            f"{part}_{i}" for i in range(header.get("layers", 1)) for part in ("weight", "bias")
-        ]
-        for name in (*_HEADER_KEYS, "mean", "std", *model, *layers):
-            if name not in header and name not in arrays:
-                raise InputError(f"The policy file is damaged: it lacks {name!r}. Train it again.")
-        self._adopt(Network(header, arrays))
-
 
 class SavedPolicy(NetworkController):
     """A policy that `dosc train` or `.save` wrote. It declines any track but its own.
@@ -204,4 +204,4 @@ class SavedPolicy(NetworkController):
 
     def __init__(self, path: _Path, *, transfer: bool = False) -> None:
         self._transfer = checks.flag("transfer", transfer)
-        self._load(path)
+        self._adopt(read_network(path))

@@ -3,6 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from dosc_env import benchmarking
@@ -34,6 +35,16 @@ def _show(results: benchmarking.Results, folder: Path, options: Namespace) -> in
     return int(results.failed if options.allow_divergence else not results.ok)
 
 
+def _as_asked(entrant: Entrant, options: Namespace) -> Entrant:
+    """With what the command line says of training."""
+    settings = dict(entrant.options)
+    if (ours := SHIPPED.get(str(entrant.controller))) and ours.learns_offline:
+        settings |= {} if options.train_steps is None else {"steps": options.train_steps}
+        settings |= {"shipped": False} if options.retrain else {}
+    count = entrant.training_seeds if options.training_seeds is None else options.training_seeds
+    return replace(entrant, options=settings, training_seeds=count)
+
+
 def _run(study: Study, options: Namespace, default_name: str) -> int:
     folder = options.out or Path("results", default_name)
     how = {name: getattr(options, name) for name in ("jobs", "backend", "address", "timeout")}
@@ -43,11 +54,7 @@ def _run(study: Study, options: Namespace, default_name: str) -> int:
 def compare(options: Namespace) -> int:
     """Score controllers on the same episodes of one scenario."""
     scenario = load_scenario(options.scenario, **arguments.overrides(options))
-    brief = {} if options.train_steps is None else {"steps": options.train_steps}
-    controllers = [
-        Entrant(name, brief if name in SHIPPED and SHIPPED[name].learns_offline else {})
-        for name in options.controllers
-    ]
+    controllers = [_as_asked(Entrant(name), options) for name in options.controllers]
     study = Study([scenario], controllers, options.seeds, scenario.name, options.information)
     return _run(study, options, Path(options.scenario).stem)
 
@@ -56,7 +63,10 @@ def benchmark(options: Namespace) -> int:
     """Run a study of scenarios x tracks x controllers x seeds, or resume it."""
     study = Study.load(options.study, options.information, **arguments.overrides(options))
     listed = {entrant.name: entrant for entrant in study.controllers}
-    chosen = [listed.get(name, name) for name in options.controllers or listed]
+    chosen = [
+        _as_asked(listed.get(name) or Entrant(name), options)
+        for name in options.controllers or listed
+    ]
     seeds = study.seeds if options.seeds is None else options.seeds
     study = Study(study.scenarios, chosen, seeds, study.name, study.information)
     return _run(study, options, Path(options.study).stem)
@@ -85,6 +95,15 @@ def _add_running(parser: ArgumentParser) -> None:
         metavar="SECONDS",
         help="fail a run or training that takes longer",
     )
+    parser.add_argument(
+        "--train-steps", type=int, metavar="N", help="for our RL baselines (default: tuned)"
+    )
+    parser.add_argument(
+        "--training-seeds", type=int, metavar="N", help="train each learner N times"
+    )
+    parser.add_argument(
+        "--retrain", action="store_true", help="train our baselines even where a policy is shipped"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/NAME")
     arguments.add_jobs(parser)
     parser.add_argument("--backend", choices=runner.BACKENDS, default="joblib")
@@ -101,9 +120,6 @@ def add_to(add_command: arguments.AddCommand) -> None:
         "--controllers", nargs="+", default=DEFAULT, metavar="C", help=_CONTROLLERS_HELP
     )
     parser.add_argument("--seeds", type=int, default=5, metavar="N", help="score seeds 0 to N-1")
-    parser.add_argument(
-        "--train-steps", type=int, metavar="N", help="for PPO and SAC (default: tuned)"
-    )
     _add_running(parser)
 
     parser = add_command("benchmark", benchmark)

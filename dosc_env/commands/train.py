@@ -38,7 +38,9 @@ def train(options: Namespace) -> None:
     given = {key: getattr(options, key) for key in ("steps", "reward", *_ENV_OPTIONS)}
     settings = {key: value for key, value in given.items() if value is not None}
     seeds = range(options.seed, options.seed + checks.integer("runs", options.runs, high=1000))
-    learners: dict[int, Any] = {seed: build(name, **settings, seed=seed) for seed in seeds}
+    learners: dict[int, Any] = {
+        seed: build(name, **settings, seed=seed, shipped=False) for seed in seeds
+    }
     # Another track is another task, which must not replace this one's files or join its plots.
     track = None if options.information == FULL else options.information
     suffix = f"-{track}" if track else ""

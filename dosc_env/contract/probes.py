@@ -12,7 +12,10 @@ from dosc_env.model.arrays import Array
 
 _PROBES = 16
 _ABOUT_COSTS = {"own cost", "neighbours", "all costs"}
-WORDS = _ABOUT_COSTS | {"nothing", "model", "offline training", "given weights", "a given gain"}
+WORDS = _ABOUT_COSTS | {
+    *("nothing", "model", "offline training", "given weights", "a given gain"),
+    *("base gain", "history", "filters", "messages"),
+}
 _SHARED_STREAM = (
     " It draws from self.rng, which can be the cause: draws that depend on one agent's cost "
     "shift the others'. Give each agent its own stream, from self.rng.spawn(n)."

@@ -1,9 +1,10 @@
 """The report of a study: HTML, CSV, LaTeX and PDF figures."""
 
+import itertools
 from pathlib import Path
 
 from dosc_env import storage
-from dosc_env.report import figures, html, latex, spreadsheets, track_figures
+from dosc_env.report import figures, html, latex, learning, spreadsheets, track_figures
 from dosc_env.study.results import Scoreboard
 
 
@@ -15,7 +16,10 @@ def write_report(results: Scoreboard, folder: storage.PathLike) -> None:
     if several := len(results.tracks) > 1:
         storage.write_atomically(root / "tracks.csv", spreadsheets.tracks_csv(results))
     pictures = {}
-    for key, name, figure in (track_figures if several else figures).all_figures(results):
+    drawn = (track_figures if several else figures).all_figures(results)
+    if (curves := learning.learning_figure(results)) is not None:
+        drawn = itertools.chain(drawn, [("learning", "learning-curves", curves)])
+    for key, name, figure in drawn:
         storage.write_atomically(root / "figures" / f"{name}.pdf", figures.rendered(figure, "pdf"))
         pictures[key] = figures.rendered(figure, "svg")
     storage.write_atomically(root / "report.html", html.page(results, pictures))

@@ -19,7 +19,7 @@ from dosc_env.study.results import Run, Scoreboard
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One controller's row. `scores` is its cost / best linear, shape (scenarios, seeds)."""
+    """One controller's row. `scores` is its cost / best linear, shape (scenarios, runs)."""
 
     controller: str
     runs: list[Run]
@@ -33,6 +33,11 @@ class Standing:
     def count(self, status: str) -> int:
         return sum(run.status == status for run in self.runs)
 
+    @property
+    def knows(self) -> str:
+        """All that any of its runs used."""
+        return ", ".join(dict.fromkeys(word for run in self.runs for word in run.knows.split(", ")))
+
     def mean(self, attribute: str) -> float:
         return float(np.mean([getattr(run, attribute) for run in self.runs]))
 
@@ -42,6 +47,16 @@ def repeated(runs: Sequence[Run]) -> bool:
     return any(run.repeats is not None for run in runs)
 
 
+def trainings(runs: Sequence[Run]) -> int:
+    """How many trainings played each seed; 0 for a controller that the study did not train."""
+    return len({run.training_seed for run in runs} - {None})
+
+
+def _by_training(scores: Array, runs: Sequence[Run]) -> Array:
+    count = trainings(runs) or 1
+    return scores.reshape(len(scores), count, scores.shape[-1] // count)
+
+
 def has_intervals(rows: Iterable[Standing]) -> bool:
     """Whether any of these rows has one."""
     return any(math.isfinite(row.over_best_linear.low) for row in rows)
@@ -49,28 +64,27 @@ def has_intervals(rows: Iterable[Standing]) -> bool:
 
 def difference(first: Standing, second: Standing) -> Difference:
     """First minus second in cost / best linear, episode by episode."""
-    found = paired_difference(first.scores, second.scores)
+    found = paired_difference(*(_by_training(row.scores, row.runs) for row in (first, second)))
     if repeated(first.runs) and repeated(second.runs):
         return found._replace(estimate=Estimate(found.estimate.value))
     return found
 
 
 def summary(scores: Array, runs: Sequence[Run]) -> Estimate:
-    """The interquartile mean of these runs' scores, shape (scenarios, seeds)."""
-    found = estimate(list(scores), interquartile_mean)
+    """The interquartile mean of these runs' scores, shape (scenarios, runs)."""
+    found = estimate(list(_by_training(scores, runs)), interquartile_mean)
     return Estimate(found.value) if repeated(runs) else found
 
 
 def _scores(results: Scoreboard, scenarios: Sequence[str], attribute: str) -> dict[str, Array]:
     """By controller, on the scenarios where the comparator exists for every finished run."""
     names = dict.fromkeys(run.controller for run in results.runs)
-    table = np.array(
-        [
-            [[getattr(run, attribute) for run in results.select(s, c)] for s in scenarios]
-            for c in names
-        ]
-    )
-    return dict(zip(names, table[:, ~np.isnan(table).any(axis=(0, 2))], strict=True))
+    tables = {
+        c: np.array([[getattr(run, attribute) for run in results.select(s, c)] for s in scenarios])
+        for c in names
+    }
+    known = ~np.isnan(np.hstack(list(tables.values()))).any(axis=1)
+    return {name: table[known] for name, table in tables.items()}
 
 
 def without_gap(results: Scoreboard, scenario: str) -> list[Run]:

@@ -27,6 +27,7 @@ _LAST_COLUMNS = (
     "information",
     "cost_over_full",
     "worst_agent_ratio",
+    "training_seed",
 )
 
 
@@ -66,7 +67,7 @@ def runs_csv(results: Scoreboard) -> str:
                 " ".join(f"{claim}: {seen}" for claim, seen in run.failed_claims.items()),
                 run.lqr_cost,
                 run.gap_closed,
-                *(_field(run, name) for name in _LAST_COLUMNS[-3:]),
+                *(_field(run, name) for name in _LAST_COLUMNS[-4:]),
             ]
         )
     return as_csv(rows)

@@ -1,6 +1,7 @@
 """Interquartile means with stratified bootstrap intervals (Agarwal et al., NeurIPS 2021).
 
-Scores have the shape (scenarios, seeds). Seeds are resampled within each scenario.
+A stratum is one scenario's scores. It has an axis for the seeds, after one for the trainings of each
+learner that was trained several times. Each axis is resampled on its own, so an interval covers both.
 """
 
 import math
@@ -32,16 +33,27 @@ def mean(scores: Array) -> Array:
     return np.asarray(scores.mean(axis=-1))
 
 
+def _resampled(stratum: Array, rng: np.random.Generator) -> Array:
+    """Shape (RESAMPLES, stratum.size)."""
+    if stratum.size == stratum.shape[-1]:
+        return rng.choice(np.sort(stratum.ravel()), (RESAMPLES, stratum.size))
+    picks = tuple(
+        rng.integers(axis.size, size=(RESAMPLES, *axis.shape))
+        for axis in np.indices(stratum.shape, sparse=True)
+    )
+    return np.asarray(stratum[picks].reshape(RESAMPLES, -1))
+
+
 def estimate(strata: list[Array], statistic: Callable[[Array], Array]) -> Estimate:
     """`statistic` of all the strata's scores together."""
-    scores = np.concatenate([[], *strata])
+    scores = np.concatenate([[], *map(np.ravel, strata)])
     if not scores.size or np.isnan(scores).any():
         return Estimate(math.nan)
     value = float(statistic(scores))
-    if max(map(len, strata)) < 2:
+    if max(stratum.shape[-1] for stratum in strata) < 2:
         return Estimate(value)
     rng = np.random.default_rng(0)
-    drawn = [rng.choice(np.sort(s), (RESAMPLES, len(s))) for s in strata if len(s)]
+    drawn = [_resampled(stratum, rng) for stratum in strata if stratum.size]
     # Interpolating between two infinite resamples would give NaN.
     ends = np.quantile(statistic(np.hstack(drawn)), [0.025, 0.975], method="inverted_cdf")
     return Estimate(value, *ends.tolist())
@@ -56,7 +68,14 @@ class Difference(NamedTuple):
 
 
 def paired_difference(first: Array, second: Array) -> Difference:
-    """The mean difference on shared episodes; `wins` counts those where the first is lower."""
-    both = np.isfinite(first) & np.isfinite(second)
-    strata = [a[kept] - b[kept] for a, b, kept in zip(first, second, both, strict=True)]
-    return Difference(estimate(strata, mean), int((first < second)[both].sum()), int(both.sum()))
+    """The mean difference on the episodes that both finished; `wins` counts where the first is lower.
+
+    Each has the shape (scenarios, seeds) or (scenarios, trainings, seeds). On an episode, a learner
+    counts as the mean of its trainings.
+    """
+    strata = []
+    for a, b in zip(map(np.atleast_2d, first), map(np.atleast_2d, second), strict=True):
+        both = np.isfinite(a).all(axis=0) & np.isfinite(b).all(axis=0)
+        strata.append(a[:, None, both] - b[None, :, both])
+    gaps = np.concatenate([[], *(stratum.mean(axis=(0, 1)) for stratum in strata)])
+    return Difference(estimate(strata, mean), int((gaps < 0).sum()), len(gaps))

@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dosc_env.report.ranking import Standing, difference, repeated, standings, without_gap
+from dosc_env.report.ranking import (
+    Standing,
+    difference,
+    repeated,
+    standings,
+    trainings,
+    without_gap,
+)
 from dosc_env.report.statistics import Estimate
 from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.tracks import FULL
@@ -105,6 +112,26 @@ def track_notes(results: Scoreboard) -> list[str]:
     return [TRACK_NOTE if len(tracks) > 1 else f"This is the {tracks[0]} track. {TRACK_NOTE}"]
 
 
+def _training_note(runs: list[Run]) -> str:
+    if not (count := trainings(runs)):
+        return ""
+    policies = {(r.scenario, r.information, r.training_seed): r.training for r in runs}
+    digests = [(*key[:2], found["sha256"]) for key, found in policies.items() if "sha256" in found]
+    note = "1 training, so intervals cover the episodes alone"
+    if count > 1:
+        note = f"{count} trainings, which intervals cover together with the episodes"
+    if len(set(digests)) < len(digests):
+        note = f"{count} trainings, but some gave the same policy: let train take `training_seed`"
+    shipped = any(found.get("shipped") for found in policies.values())
+    return f"{note}.{' Shipped policies were used; --retrain trains afresh.' * shipped}"
+
+
+def training_notes(results: Scoreboard) -> list[str]:
+    """How many times each learner was trained."""
+    names = dict.fromkeys(run.controller for run in results.runs)
+    return _grouped((name, _training_note(results.select(controller=name))) for name in names)
+
+
 def ranking(results: Scoreboard, scenario: str | None) -> Table:
     """The ranked table of one scenario, or of all together."""
     ranked, rows = standings(results, scenario), []
@@ -134,9 +161,8 @@ def ranking(results: Scoreboard, scenario: str | None) -> Table:
         cells["sent / round"] = sent + _mark(row, "numbers_sent")
         if trained:
             cells["training steps"] = _span([run.training_steps for run in row.runs])
-        rows.append(
-            cells | {"runs": outcome(row), "knows": row.runs[0].knows + _mark(row, "knows")}
-        )
+            cells["trainings"] = _span([trainings(row.runs) or None])
+        rows.append(cells | {"runs": outcome(row), "knows": row.knows + _mark(row, "knows")})
     return Table(list(rows[0]), [list(cells.values()) for cells in rows])
 
 
@@ -166,7 +192,7 @@ def overview(results: Scoreboard, gap: bool = False) -> Table:
             with_interval(row.over_best_linear),
             with_interval(row.over_best_affine),
             *[with_interval(row.gap_closed)] * gap,
-            row.runs[0].knows
+            row.knows
             + _mark(row, "knows")
             + _mark(row, "numbers_sent", "claim of numbers sent failed"),
         ]
@@ -216,9 +242,9 @@ def _seeds_caveat(results: Scoreboard, scenario: str) -> str:
     rows = [row for row in standings(results, scenario) if repeated(row.runs)]
     if not rows:
         return str(results.scenarios[scenario].get("overlap", ""))
-    seeds = len(rows[0].runs)
-    distinct = min(sum(run.repeats is None for run in row.runs) for row in rows)
-    everyone = len(rows) * seeds == len(results.select(scenario))
+    seeds = len({run.seed for run in rows[0].runs})
+    distinct = min(len({run.seed for run in row.runs if run.repeats is None}) for row in rows)
+    everyone = sum(len(row.runs) for row in rows) == len(results.select(scenario))
     whom = "" if everyone else f" for {', '.join(row.controller for row in rows)}"
     episodes = "one and the same episode" if distinct == 1 else f"{distinct} distinct episodes"
     return (
@@ -295,4 +321,4 @@ def notes(results: Scoreboard, scenario: str, gap: bool = True) -> list[str]:
 def has_intervals(results: Scoreboard) -> bool:
     """Whether any table shows one."""
     rows = (row for scenario in results.scenarios for row in standings(results, scenario))
-    return any(len(row.runs) > 1 and not repeated(row.runs) for row in rows)
+    return any(len({run.seed for run in row.runs}) > 1 and not repeated(row.runs) for row in rows)

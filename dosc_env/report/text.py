@@ -11,7 +11,7 @@ from rich.text import Text
 from dosc_env.report import tables, tracks
 from dosc_env.study.results import Scoreboard
 
-_LEFT_TO_THE_REPORT = ("mean regret", "training steps")
+_LEFT_TO_THE_REPORT = ("mean regret", "training steps", "trainings")
 _WIDTH = 100
 _TITLES = {"gap closed": "gap\nclosed"}
 _NARROW_TITLES = _TITLES | {
@@ -77,6 +77,9 @@ def as_text(results: Scoreboard) -> str:
     buffer = io.StringIO()
     console = Console(file=buffer, width=100_000, color_system=None)
     (_print_tracks if len(results.tracks) > 1 else _print_rankings)(console, results)
-    for note in tables.track_notes(results):
-        console.print(textwrap.fill(note, _WIDTH))
+    for note in (
+        *tables.track_notes(results),
+        *map(tables.printable, tables.training_notes(results)),
+    ):
+        console.print(textwrap.fill(note, _WIDTH), markup=False)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

@@ -28,10 +28,11 @@ class Shipped(NamedTuple):
 
     @property
     def learns_offline(self) -> bool:
-        return self.target in ("agents:PPO", "agents:SAC")
+        return self.target in ("agents:PPO", "agents:SAC", "agents:MAPPO")
 
 
-_CENTRAL = {"centralized": True}
+_READY = {"shipped": True}
+_CENTRAL = _READY | {"centralized": True}
 SHIPPED = {
     "dosc": Shipped("agents:DOSC", "distributed online spectral control"),
     "newton-dosc": Shipped("agents:NewtonDOSC", "second-order D-OSC, with no step size"),
@@ -44,10 +45,11 @@ SHIPPED = {
     "hinf": Shipped("agents:HInfinity", "H-infinity state feedback with neutral weights"),
     "mpc": Shipped("agents:MPC", "centralized MPC on the last revealed cost"),
     "distributed-mpc": Shipped("agents:DistributedMPC", "MPC on gossiped forecasts of the costs"),
-    "ppo": Shipped("agents:PPO", "PPO with shared weights (extra: rl)"),
-    "ppo-central": Shipped("agents:PPO", "PPO, one network for all agents (extra: rl)", _CENTRAL),
-    "sac": Shipped("agents:SAC", "SAC with shared weights (extra: rl)"),
-    "sac-central": Shipped("agents:SAC", "SAC, one network for all agents (extra: rl)", _CENTRAL),
+    "ppo": Shipped("agents:PPO", "PPO with shared weights", _READY),
+    "mappo": Shipped("agents:MAPPO", "PPO with a central critic and learned messages", _READY),
+    "ppo-central": Shipped("agents:PPO", "PPO, one network for all agents", _CENTRAL),
+    "sac": Shipped("agents:SAC", "SAC with shared weights", _READY),
+    "sac-central": Shipped("agents:SAC", "SAC, one network for all agents", _CENTRAL),
     "zero": Shipped("agents:Zero", "no action"),
     "random": Shipped("agents:Random", "uniform actions"),
 }
@@ -93,16 +95,20 @@ class Entrant:
         options: The keywords for its class or factory.
         name: What the tables call it; by default the text given, or the class's name.
         folder: Where its file, module or policy is looked for.
+        training_seeds: How many times it is trained, if it trains; by default as the study says.
     """
 
     controller: ControllerLike
     options: Mapping[str, object] = field(default_factory=dict)
     name: str = ""
     folder: Path = Path()
+    training_seeds: int | None = None
 
     def __post_init__(self) -> None:
         checks.instance("options", self.options, Mapping, "{filters = 8}")
         checks.instance("name", self.name, str, '"my controller"')
+        if self.training_seeds is not None:
+            checks.integer("training_seeds", self.training_seeds, high=1000)
         given = self.controller
         if isinstance(given, str | os.PathLike):
             name = os.fspath(given)

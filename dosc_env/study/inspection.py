@@ -9,7 +9,8 @@ from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.study.deadline import Deadline
 from dosc_env.study.entrants import Source, made
 from dosc_env.study.fingerprint import Reach, describe
-from dosc_env.study.tracks import options_on, takes_track
+from dosc_env.study.learning import takes
+from dosc_env.study.tracks import options_on
 
 
 class Inspection(NamedTuple):
@@ -30,6 +31,12 @@ class Inspection(NamedTuple):
     reach: Reach = Reach()
     refusal: DoscError | None = None
     takes_track: bool = False
+
+
+def stated(controller: Controller) -> str:
+    """Its `knows`, as one text."""
+    knows = controller.knows
+    return knows if isinstance(knows, str) else ", ".join(map(str, knows))
 
 
 def inspect_controller(
@@ -56,7 +63,6 @@ def inspect_controller(
             trains = isinstance(probe, Trainable) and not probe.is_trained
     except DoscError as error:
         return Inspection(refusal=error)
-    knows = probe.knows if isinstance(probe.knows, str) else ", ".join(map(str, probe.knows))
     steady = state if state == again and probe is not source else None
-    told = isinstance(probe, Trainable) and takes_track(probe)
-    return Inspection(knows, trains, steady, reach, takes_track=told)
+    told = isinstance(probe, Trainable) and takes(probe, "information")
+    return Inspection(stated(probe), trains, steady, reach, takes_track=told)

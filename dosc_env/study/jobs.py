@@ -20,13 +20,13 @@ from dosc_env.model.seeds import Streams, seed_globals
 from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.scoring.problem import Problem
 from dosc_env.scoring.rollout import rollout_summary
-from dosc_env.study import fingerprint, references
+from dosc_env.study import fingerprint, learning, references
 from dosc_env.study.deadline import NO_DEADLINE, Deadline
 from dosc_env.study.entrants import Source, made, modules_of
-from dosc_env.study.inspection import inspect_controller
+from dosc_env.study.inspection import inspect_controller, stated
 from dosc_env.study.records import Record
 from dosc_env.study.store import library_versions
-from dosc_env.study.tracks import FULL, options_on, train
+from dosc_env.study.tracks import FULL, options_on
 from dosc_env.study.user_code import UserCode
 
 
@@ -120,12 +120,14 @@ def _train(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
     with deadline.running():
         controller = _trainable(_ready(source, job))
         started = time.perf_counter()
-        train(controller, held_out, job.information)
+        learning.train(controller, held_out, job.information, job.seed)
         policy: object = controller.dump()
     if not isinstance(policy, bytes | bytearray | str):
         raise TypeError(f"dump() must return bytes, not a {type(policy).__name__}.")
     stored = policy.encode() if isinstance(policy, str) else bytes(policy)
-    return {"policy": stored, "seconds": time.perf_counter() - started}
+    return {"policy": stored, "seconds": time.perf_counter() - started} | learning.history(
+        controller
+    )
 
 
 def _run(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
@@ -157,6 +159,8 @@ def _run(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
         "numbers_declared": declared,
         "training_steps": None if steps is None else int(steps),
     }
+    if job.policy is not None:  # what it uses may have been settled by its training
+        record["knows"] = stated(controller)
     if scenario.private or len(scenario.starts) > 1:  # each agent has comparators of its own
         record["agent_curves"] = np.asarray(summary.agent_curves).T.tolist()
     if scenario.disturbance.adaptive and not summary.diverged:

@@ -37,6 +37,7 @@ class _Contender(NamedTuple):
     description: Record
     parcel: Parcel
     reach: Reach
+    training_seeds: int
 
 
 def _pickled(value: object, name: str, modules: dict[str, types.ModuleType]) -> bytes:
@@ -129,7 +130,7 @@ class Plan:
                 parcel = Parcel(_pickled(source, entrant.name, {}), code, whole)
             else:
                 parcel = Parcel(whole or _pickled(source, entrant.name, {}), code)
-        return _Contender(loaded, description, parcel, reach)
+        return _Contender(loaded, description, parcel, reach, entrant.training_seeds or 1)
 
     def _inspect(self, contender: _Contender, case: _Case) -> Record:
         """A record with the "inspection", or that of a failure."""
@@ -182,19 +183,27 @@ class Plan:
         paths = self._paths.contents(Reach({}, given.homes, texts, options))
         whole = contender.description | {"made": found.state, "paths": paths}
         contender = contender._replace(description=whole)
-        training = self._add("training", case, 0, contender) if found.trains else None
-        note = _training_note(case, found.takes_track) if training else ""
-        check = self._add("check", case, 0, contender)
-        for seed in self._seeds:
-            key = self._add("run", case, seed, contender)
-            if training:
-                self.trainings[key] = self.trainings[check] = training
-            if "inspection" not in answer:
-                self.failures[key] = answer
-            adaptive = case.scenario.disturbance.adaptive
-            comparator = None if adaptive else self._add("comparator", case, seed)
-            keys = {"run": key, "comparator": comparator, "check": check}
-            self.manifest["runs"].append(place | {"seed": seed, "note": note} | keys)
+        # One that failed its inspection keeps its number of runs, so that the table stays whole.
+        trains = found.trains or ("inspection" not in answer and contender.training_seeds > 1)
+        for count in range(contender.training_seeds if trains else 1):
+            training = self._add("training", case, count, contender) if found.trains else None
+            note = _training_note(case, found.takes_track) if training else ""
+            trained = (
+                contender._replace(description=whole | {"training": count}) if count else contender
+            )
+            check = self._add("check", case, 0, trained)
+            shared = {"note": note, "check": check, "training": training}
+            shared_seed = {"training_seed": count if trains else None}
+            for seed in self._seeds:
+                key = self._add("run", case, seed, trained)
+                if training:
+                    self.trainings[key] = self.trainings[check] = training
+                if "inspection" not in answer:
+                    self.failures[key] = answer
+                adaptive = case.scenario.disturbance.adaptive
+                comparator = None if adaptive else self._add("comparator", case, seed)
+                keys = {"seed": seed, "run": key, "comparator": comparator}
+                self.manifest["runs"].append(place | shared | shared_seed | keys)
 
 
 def _training_note(case: _Case, told: bool) -> str:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import operator
 from collections.abc import Hashable, Iterator
 
 import numpy as np
@@ -63,7 +64,8 @@ def _run(
         numbers_sent=record.get("numbers_sent"),
         training_steps=record.get("training_steps"),
         clipped=record.get("clipped"),
-        knows=knows,
+        knows=record.get("knows", knows),
+        training_seed=place.get("training_seed"),
         metrics=record.get("metrics", {}),
         note=" ".join(filter(None, notes)),
         checkpoints=np.array(record.get("checkpoints", []), dtype=int),
@@ -85,6 +87,14 @@ def _episode(record: Record, best: Record, about: Record, information: str) -> H
     return episode, record.get("cost")
 
 
+def _training(store: Store, place: Record, about: Record) -> Record:
+    """No score depends on it, so a folder may be kept without its trainings."""
+    try:
+        return store.job("training", place["training"], about) if place.get("training") else {}
+    except DamageError:
+        return {}
+
+
 def _listed_runs(store: Store, manifest: Record) -> Iterator[Run]:
     first_seeds: dict[Hashable, int] = {}
     for place in manifest["runs"]:
@@ -96,16 +106,23 @@ def _listed_runs(store: Store, manifest: Record) -> Iterator[Run]:
         check = store.job("check", place["check"], about) if place.get("check") else {}
         first = seed
         if (episode := _episode(record, best, about, place["information"])) is not None:
-            cell = place["scenario"], place["information"], place["controller"]
+            cell = (
+                place["scenario"],
+                place["information"],
+                place["controller"],
+                place.get("training_seed"),
+            )
             first = first_seeds.setdefault((cell, episode), seed)
         knows = manifest["controllers"][place["controller"]]["knows"]
-        yield _run(place, record, best, check, knows, None if first == seed else first)
+        run = _run(place, record, best, check, knows, None if first == seed else first)
+        yield dataclasses.replace(run, training=_training(store, place, about))
 
 
 def stored_runs(store: Store, manifest: Record) -> Iterator[Run]:
     """Each run that the `manifest` lists, or `DamageError`."""
     runs = list(_listed_runs(store, manifest))
-    full = {(r.scenario, r.controller, r.seed): r.cost for r in runs if r.information == FULL}
+    twin = operator.attrgetter("scenario", "controller", "seed", "training_seed")
+    full = {twin(r): r.cost for r in runs if r.information == FULL}
     for run in runs:
-        cost = full.get((run.scenario, run.controller, run.seed), math.nan)
+        cost = full.get(twin(run), math.nan)
         yield dataclasses.replace(run, full_cost=cost)

@@ -112,6 +112,7 @@ def _check_run(record: Record, horizon: int, n_agents: int) -> None:
         training_steps=_or_none(_whole),
     )
     _require_if_any(record, best_agent_cost=total)
+    _require_if_any(record, knows=_text)
     _require_if_any(record, numbers_declared=_or_none(_whole))
     totals = _list_of(_number, n_agents)
     _require_if_any(record, agent_costs=totals if finished else _or_none(totals))
@@ -136,6 +137,8 @@ def check_job(record: Record, kind: str, key: str, about: Record) -> None:
             raise DamageError("its 'status' is not valid")
     elif kind == "training":
         _require(record, sha256=_text)
+        curve = _list_of(_list_of(_number, 2))
+        _require_if_any(record, curve=curve, references=_table_of(_number), shipped=_is(bool))
     elif kind == "check":
         _require(record, steady=_is(bool), failed_claims=_table_of(_text))
         _require_if_any(record, untested=_text)
@@ -148,7 +151,7 @@ def check_job(record: Record, kind: str, key: str, about: Record) -> None:
 
 
 def migrated(manifest: Record) -> Record:
-    """The manifest as version 2 has it. Version 1 knew the full track alone."""
+    """The manifest as today's version has it. Version 1 knew the full track alone."""
     if manifest["format_version"] > 1:
         return manifest
     runs = [place | {"information": FULL} for place in manifest["runs"]]
@@ -156,7 +159,7 @@ def migrated(manifest: Record) -> Record:
 
 
 def _check_grid(record: Record) -> None:
-    """Each controller, scenario and track has a run for each seed, or else was declined."""
+    """Each controller, scenario and track has a run for each seed and training, or was declined."""
     _require(record, tracks=_list_of(lambda t: _text(t) and t in TRACKS), declined=_is(list))
     for place in record["declined"]:
         _require(place, note=_text)
@@ -164,9 +167,12 @@ def _check_grid(record: Record) -> None:
         _require(place, scenario=_text, information=_text, controller=_text)
     cell = operator.itemgetter("scenario", "information", "controller")
     seeds = {place["seed"] for place in record["runs"]}
-    listed = [(*cell(place), place["seed"]) for place in record["runs"]]
-    listed += [(*cell(place), seed) for place in record["declined"] for seed in seeds]
-    grid = itertools.product(record["scenarios"], record["tracks"], record["controllers"], seeds)
+    runs = [(*cell(p), p.get("training_seed") or 0, p["seed"]) for p in record["runs"]]
+    trainings = {(name, 0) for name in record["controllers"]} | {run[2:4] for run in runs}
+    declined = {cell(place) for place in record["declined"]}
+    cells = itertools.product(record["scenarios"], record["tracks"], trainings, seeds)
+    grid = [(scenario, track, *training, seed) for scenario, track, training, seed in cells]
+    listed = runs + [run for run in grid if run[:3] in declined]
     if not listed or sorted(listed) != sorted(grid):
         raise DamageError("its 'runs' are not complete")
 
@@ -188,4 +194,5 @@ def check_study(record: Record) -> None:
         _require(place, controller=_text, seed=_whole, run=_text, comparator=comparator)
         _require_if_any(place, note=_text)
         _require_if_any(place, check=_or_none(_text))
+        _require_if_any(place, training=_or_none(_text), training_seed=_or_none(_whole))
     _check_grid(migrated(record))

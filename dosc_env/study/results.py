@@ -60,6 +60,8 @@ class Run:
         agent_costs: Each agent's total, shape (n,); empty unless it finished, and in version 1.
         own_best_linear_costs: That of each agent's own best gain, shape (n,); empty if all agents
             have the same one.
+        training_seed: Which of the study's trainings of a learner played it; None if none did.
+        training: That training's record, with its learning `curve`, if the folder still has it.
     """
 
     scenario: str
@@ -93,6 +95,8 @@ class Run:
     full_cost: float = math.nan
     agent_costs: Array = field(default_factory=lambda: np.empty(0))
     own_best_linear_costs: Array = field(default_factory=lambda: np.empty(0))
+    training_seed: int | None = None
+    training: Record = field(default_factory=dict)
 
     @property
     def regret(self) -> float:
@@ -180,7 +184,7 @@ class Scoreboard:
         controller: str | None = None,
         information: str | None = None,
     ) -> list[Run]:
-        """Some of the runs, in the order of the seeds.
+        """Some of the runs, in the order of the trainings and then of the seeds.
 
         Args:
             scenario: The name of the one to keep; None keeps all.

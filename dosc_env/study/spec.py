@@ -54,6 +54,8 @@ class Study:
         name: The title of its report.
         information: A track, or a list of them. With one, a controller that declines it stops
             the study; with several, it is shown as declined there.
+        training_seeds: How many times each learner is trained, unless its `Entrant` says. Each
+            training plays every seed.
         **overrides: Those of `Scenario.replace`, such as `private`, for every scenario.
     """
 
@@ -70,6 +72,7 @@ class Study:
         seeds: int | Iterable[int] = 5,
         name: str = "study",
         information: str | Iterable[str] = FULL,
+        training_seeds: int = 1,
         **overrides: object,
     ) -> None:
         checks.instance("name", name, str, '"my study"')
@@ -85,6 +88,9 @@ class Study:
             entrants = [replace(_entrant(c), name=str(label)) for label, c in controllers.items()]
         else:
             entrants = [_entrant(c) for c in _listed(controllers)]
+        count = checks.integer("training_seeds", training_seeds, high=1000)
+        if count > 1:
+            entrants = [replace(e, training_seeds=e.training_seeds or count) for e in entrants]
         _distinct("scenario", [label for label, _ in cases])
         _distinct("controller", [entrant.name for entrant in entrants])
         vars(self).update(

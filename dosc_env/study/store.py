@@ -13,7 +13,7 @@ from dosc_env.errors import InputError, StorageError
 from dosc_env.study import records
 from dosc_env.study.records import DamageError, Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIBRARIES = (
     *("dosc-env", "numpy", "scipy", "gymnasium", "pettingzoo"),
     *("stable-baselines3", "torch", "ray"),

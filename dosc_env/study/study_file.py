@@ -13,7 +13,7 @@ from dosc_env.scenarios.files.sections import Section, beside
 from dosc_env.study.entrants import SHIPPED, Entrant
 from dosc_env.study.tracks import FULL, checked_tracks
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _LIMITS = {"max_action", "action_limits"}
 
 
@@ -64,13 +64,17 @@ def _scenario(
     return _text(section, "name") if "name" in section else scenario.name, scenario
 
 
-def _entrant(section: Section) -> Entrant:
-    section.allow(("controller", "name", "options"))
+def _entrant(section: Section, training_seeds: int) -> Entrant:
+    section.allow(("controller", "name", "options", "training_seeds"))
     given = _text(section, "controller").strip()
     given = next((name for name in SHIPPED if plain_name(name) == plain_name(given)), given)
     with section.at():
         entrant = Entrant(
-            given, section.get("options", {}), section.get("name", ""), section.path.parent
+            given,
+            section.get("options", {}),
+            section.get("name", ""),
+            section.path.parent,
+            section.get("training_seeds", training_seeds),
         )
         if given not in SHIPPED or entrant.options:
             entrant.source()
@@ -83,7 +87,7 @@ def read_study(
     """The arguments of `Study`. The `overrides` go over the file's own."""
     top = Section.read(path, FORMAT_VERSION)
     keys = "format_version", "name", "seeds", "information", "scenarios", "controllers"
-    top.allow((*keys, *OVERRIDES))
+    top.allow((*keys, "training_seeds", *OVERRIDES))
     tracks = _tracks(top)
     with top.at("seeds"):
         seeds = checked_seeds(top.get("seeds", 5))
@@ -92,5 +96,7 @@ def read_study(
         name, scenario = _scenario(section, _overrides(top), overrides)
         if scenarios.setdefault(name, scenario) is not scenario:
             raise section.error(f"the scenario {name!r} appears twice: give each its own name.")
-    entrants = [_entrant(s) for s in top.sections("controllers", shorthand="controller")]
+    with top.at("training_seeds"):
+        count = checks.integer("training_seeds", top.get("training_seeds", 1), high=1000)
+    entrants = [_entrant(s, count) for s in top.sections("controllers", shorthand="controller")]
     return scenarios, entrants, seeds, _text(top, "name") if "name" in top else path.stem, tracks

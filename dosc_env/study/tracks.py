@@ -1,6 +1,5 @@
 """The tracks of a study, and how a controller is put on one."""
 
-import inspect
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,12 +7,12 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.errors import InputError
 from dosc_env.model import spelling
 from dosc_env.model.scenario import Scenario
-from dosc_env.scoring.controller import Controller, Trainable
+from dosc_env.scoring.controller import Controller
 
 FULL = "full"
 _WHOLE_SCENARIO = (
     "Its training was handed the whole scenario, with the true plant, so only its own code keeps "
-    "it to what a controller is told. Our PPO and SAC use it as a simulator alone."
+    "it to what a controller is told. Our baselines use it as a simulator alone."
 )
 _NOT_TOLD = (
     "Its train() takes no `information`, so it was not told the track. It was handed the whole "
@@ -36,20 +35,6 @@ def options_on(controller: Controller, information: str) -> dict[str, Any]:
     if "information" in controller.env_options:
         raise InputError("A controller cannot choose its track: give information= to the study.")
     return {**controller.env_options, "information": information}
-
-
-def takes_track(learner: Trainable) -> bool:
-    """Whether its `train` names the parameter. `**keywords` may be meant for something else."""
-    try:
-        return "information" in inspect.signature(learner.train).parameters
-    except (TypeError, ValueError):
-        return False
-
-
-def train(learner: Trainable, scenario: Scenario, information: str) -> None:
-    """Train it, and tell it the track if it asks."""
-    told = {"information": information} if takes_track(learner) else {}
-    learner.train(scenario, **told)
 
 
 def training_caveat(scenario: Scenario, information: str, told: bool) -> str:

@@ -1,0 +1,44 @@
+"""What the adapters share: telling a policy for one agent from one for the whole team."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from dosc_env.errors import InputError
+from dosc_env.model.arrays import Array
+
+
+def descends_from(value: object, package: str) -> bool:
+    """Whether its class, or a base of that, is from this package."""
+    return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in type(value).__mro__)
+
+
+class Player(ABC):
+    """A function from observations to actions, with a memory.
+
+    Attributes:
+        shape: Of one observation that the policy takes.
+    """
+
+    shape: tuple[int, ...]
+    memory: Any = None
+
+    def forget(self) -> None:
+        self.memory = None
+
+    @abstractmethod
+    def batch(self, observations: Array) -> Array:
+        """An action for each observation of `shape`."""
+
+    def __call__(self, observations: Array) -> Array:
+        if observations.shape[1:] == self.shape:
+            return self.batch(observations)
+        if observations.shape == self.shape:
+            return np.asarray(self.batch(observations[None])[0])
+        if (observations.size,) == self.shape:
+            return self.batch(observations.reshape(1, -1)).reshape(len(observations), -1)
+        raise InputError(
+            f"The policy takes observations of shape {self.shape}, but the agents' have shape "
+            f"{observations.shape}: give the env_options and env_wrapper that it was trained with."
+        )
