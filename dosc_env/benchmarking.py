@@ -160,7 +160,7 @@ def score(
     jobs: int | None = None,
     **adapting: Any,
 ) -> Results:
-    """A trained policy's row of the standard table: seeds 0 to 4, and T = 5000 on a built-in's name.
+    """A trained policy's row of the standard table: seeds 0 to 4, and T = 5000 on a built-in.
 
     Args:
         policy: A `Controller` or whatever `as_controller` takes. For a row over several scenarios,

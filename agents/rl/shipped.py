@@ -7,7 +7,9 @@ import numpy as np
 from agents.rl.policy import Network, read_network
 from agents.rl.run import Run
 from dosc_env import Scenario, load_scenario
-from dosc_env.toolkit import is_built_in
+from dosc_env.toolkit import Array, Batch, is_built_in
+
+_PROBES = 100
 
 
 def file_name(run: Run, scenario: str) -> str:
@@ -16,23 +18,29 @@ def file_name(run: Run, scenario: str) -> str:
     return f"{scenario}-{run.information}-{learner}-seed{run.seed}.npz"
 
 
-def _as_shipped(scenario: Scenario) -> bool:
+def _behaviour(scenario: Scenario, information: str) -> Array:
+    """Its limits, and all that is seen and paid in the first rounds under random actions."""
+    batch = Batch(scenario, 1, information=information, training=True)
+    rng, shape = np.random.default_rng(0), (1, *batch.facts.action_shape)
+    found = [np.ravel(scenario.limits), [scenario.state_limit, scenario.link_failure]]
+    batch.reset(0)
+    while len(found) < _PROBES and not batch.finished.any():
+        found += [batch.step(rng.uniform(-1, 1, shape)).ravel(), batch.observe(np.float64).ravel()]
+    return np.concatenate([*found, scenario.network.edge_index.ravel()])
+
+
+def _is_as_shipped(scenario: Scenario, information: str) -> bool:
     """Whether it is a built-in with nothing changed but its horizon."""
-    if not is_built_in(scenario):
+    if not is_built_in(scenario) or scenario.plant is not None:
         return False
     ours = load_scenario(scenario.name, horizon=scenario.horizon)
-    shared = "system", "cost", "plant", "sensor_noise"
-    return (
-        all(getattr(scenario, part) is getattr(ours, part) for part in shared)
-        and scenario.disturbance is ours.disturbance
-        and np.array_equal(scenario.network.edge_index, ours.network.edge_index)
-    )
+    return np.array_equal(*(_behaviour(each, information) for each in (scenario, ours)))
 
 
 def shipped_network(run: Run, scenario: Scenario) -> Network | None:
     """What this very training gave, if the package has it."""
     path = files("agents.rl") / "trained" / file_name(run, scenario.name)
-    if not (_as_shipped(scenario) and path.is_file()):
+    if not (_is_as_shipped(scenario, run.information) and path.is_file()):
         return None
     network = read_network(path.read_bytes())
     trained_with = network.header["settings"], network.header["env_options"]

@@ -19,8 +19,8 @@ def _player(policy: object, normalize: object, wrapped: bool) -> Player:
     if descends_from(policy, "tensordict"):
         return torchrl.TorchRLPlayer(policy)
     raise InputError(
-        f"A {type(policy).__name__} is not a Stable-Baselines3 model, an RLlib algorithm or module, "
-        "or a TorchRL policy: wrap a function of the observations in dosc_env.FunctionController."
+        f"A {type(policy).__name__} is not a Stable-Baselines3 model, an RLlib algorithm or "
+        "module, or a TorchRL policy: wrap a function in dosc_env.FunctionController."
     )
 
 

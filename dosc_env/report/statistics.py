@@ -1,7 +1,7 @@
 """Interquartile means with stratified bootstrap intervals (Agarwal et al., NeurIPS 2021).
 
-A stratum is one scenario's scores. It has an axis for the seeds, after one for the trainings of each
-learner that was trained several times. Each axis is resampled on its own, so an interval covers both.
+A stratum is one scenario's scores. It has an axis for the seeds, after one for each learner's
+trainings. Each axis is resampled on its own, so an interval covers both kinds of seed.
 """
 
 import math
@@ -68,7 +68,7 @@ class Difference(NamedTuple):
 
 
 def paired_difference(first: Array, second: Array) -> Difference:
-    """The mean difference on the episodes that both finished; `wins` counts where the first is lower.
+    """The mean difference on the episodes that both finished, and how often the first is lower.
 
     Each has the shape (scenarios, seeds) or (scenarios, trainings, seeds). On an episode, a learner
     counts as the mean of its trainings.

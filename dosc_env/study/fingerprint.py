@@ -25,7 +25,7 @@ import scipy.sparse
 _INLINE_UP_TO = 64
 _LONGEST_PATH = 4096
 OURS = ("dosc_env", "agents")
-_SCORING_CODE = ("model", "scenarios", "envs", "scoring", "toolkit", "contract")
+_SCORING_CODE = ("model", "scenarios", "envs", "scoring", "toolkit", "contract", "adapters")
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 _CLASS_NOISE = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__dataclass_fields__")
 _CONTAINERS = (list, tuple, set, frozenset, dict, types.MappingProxyType)
@@ -47,7 +47,8 @@ def package_digest(package: str) -> str:
     """The code and data of one of our packages that can change a number."""
     root = Path(sys.modules[package].__path__[0])
     folders = [root / name for name in _SCORING_CODE] if package == "dosc_env" else [root]
-    files = sorted(p for f in folders for p in f.rglob("*") if p.suffix in (".py", ".toml", ".csv"))
+    kinds = ".py", ".toml", ".csv", ".npz"
+    files = sorted(p for f in folders for p in f.rglob("*") if p.suffix in kinds)
     return digest([file_digest(path) for path in files])
 
 

@@ -26,7 +26,7 @@ def train(learner: Trainable, scenario: Scenario, information: str, training_see
 
 
 def history(learner: object) -> dict[str, Any]:
-    """Its `learning_curve` as (steps, mean return), and the comparators' returns, if it has them."""
+    """Its `learning_curve` as (steps, mean return), and its `reference_returns`, if any."""
     try:
         points = getattr(learner, "learning_curve", ())
         curve = [[float(p["step_count"]), fmean(np.ravel(p["return"]))] for p in points]
