@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from dosc_env import __version__
-from dosc_env.commands import describe, record, reproduce, studies, train
+from dosc_env.commands import benchmarl, describe, record, reproduce, studies, train
 from dosc_env.errors import DoscError, InputError
 
 USER_ERROR, INTERRUPTED = 2, 130
@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(run=run)
         return added
 
-    for group in (studies, describe, train, record, reproduce):
+    for group in (studies, describe, train, benchmarl, record, reproduce):
         group.add_to(add_command)
     return parser
 

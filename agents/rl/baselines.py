@@ -78,9 +78,7 @@ class _Baseline(NetworkController):
             _require_trainer(self.algorithm)
         self._centralized = checks.flag("centralized", centralized)
         if centralized and f"{self.algorithm}-central" not in _tables():
-            raise InputError(
-                f"{self.algorithm} has no centralized form."
-            )
+            raise InputError(f"{self.algorithm} has no centralized form.")
         self._seed = checks.integer("seed", seed, 0, 2**32 - 1)
         defaults = tuned_settings(self.algorithm, centralized, "default")
         for name in settings:

@@ -1,0 +1,147 @@
+"""Each of SuperSuit's wrappers for a Box has its effect, by every route, or raises."""
+
+import numpy as np
+import pytest
+from gymnasium.spaces import Box
+from helpers import small
+from numpy.testing import assert_allclose
+from pettingzoo.utils import aec_to_parallel
+
+import dosc_env
+from dosc_env import FunctionController
+
+pytestmark = pytest.mark.frameworks
+T, BOUND = 12, 50.0
+SCENARIO = small(horizon=T, max_action=1.0)
+ACTIONS = np.random.default_rng(0).uniform(-0.9, 0.9, (T, 4, 1)).astype(np.float32)
+
+
+def bare(face=dosc_env.parallel_env):
+    return face(SCENARIO, max_observation=BOUND)
+
+
+def trajectory(env, actions=ACTIONS):
+    """Observations (steps + 1, n, ...) and rewards (steps, n)."""
+    seen, rewards = [list(env.reset(seed=0)[0].values())], []
+    for row in actions:
+        if env.agents:
+            observations, paid, *_ = env.step(dict(zip(env.possible_agents, row, strict=True)))
+            seen.append([observations[name] for name in env.possible_agents])
+            rewards.append([paid[name] for name in env.possible_agents])
+    return np.array(seen), np.array(rewards)
+
+
+def delayed(seen, rounds):
+    return np.concatenate((np.zeros_like(seen[:rounds]), seen[: len(seen) - rounds]))
+
+
+def repeated_twice(seen, rewards):
+    seen, rewards = trajectory(bare(), ACTIONS.repeat(2, axis=0))
+    return seen[::2], rewards.reshape(-1, 2, 4).sum(axis=1)
+
+
+def seeing(change):
+    return lambda seen, rewards: (change(seen), rewards)
+
+
+def unchanged(seen, rewards):
+    return seen, rewards
+
+
+def with_names(seen):
+    return np.dstack((seen, np.broadcast_to(np.eye(4), (len(seen), 4, 4))))
+
+
+EFFECTS = {
+    "clip_reward_v0": ((-0.2, 0), lambda seen, rewards: (seen, rewards.clip(-0.2, 0))),
+    "reward_lambda_v0": ((lambda r: 2 * r,), lambda seen, rewards: (seen, 2 * rewards)),
+    "clip_actions_v0": ((), unchanged),
+    "action_lambda_v1": (
+        (lambda action, space: -action, lambda space: space),
+        lambda *_: trajectory(bare(), -ACTIONS),
+    ),
+    "observation_lambda_v0": (
+        (lambda seen, space: seen[:2], lambda space: Box(-BOUND, BOUND, (2,))),
+        seeing(lambda seen: seen[..., :2]),
+    ),
+    "dtype_v0": ((np.float16,), seeing(lambda seen: seen.astype(np.float16))),
+    "flatten_v0": ((), unchanged),
+    "reshape_v0": (((2, 5),), seeing(lambda seen: seen.reshape(-1, 4, 2, 5))),
+    "normalize_obs_v0": ((), seeing(lambda seen: (seen + BOUND) / (2 * BOUND))),
+    "delay_observations_v0": ((2,), seeing(lambda seen: delayed(seen, 2))),
+    "frame_stack_v1": ((2,), seeing(lambda seen: np.dstack((delayed(seen, 1), seen)))),
+    "max_observation_v0": ((2,), seeing(lambda s: np.maximum(s, np.vstack((s[:1], s[:-1]))))),
+    "frame_skip_v0": ((2,), repeated_twice),
+    "sticky_actions_v0": ((1 - 1e-12,), lambda *_: trajectory(bare(), ACTIONS[[0] * T])),
+    "agent_indicator_v0": ((), seeing(with_names)),
+    "pad_observations_v0": ((), unchanged),
+    "pad_action_space_v0": ((), unchanged),
+    "black_death_v3": ((), unchanged),
+}
+
+
+def by_turns(env):
+    """As `trajectory`, in the AEC loop."""
+    env.reset(seed=0)
+    seen, rewards = ({name: [] for name in env.possible_agents} for _ in range(2))
+    for name in env.agent_iter():
+        observation, reward, ended, cut, _ = env.last()
+        action = None if ended or cut else ACTIONS[len(seen[name]), int(name[-1])]
+        seen[name].append(observation), rewards[name].append(reward)
+        env.step(action)
+    return np.stack(list(seen.values()), axis=1), np.stack(list(rewards.values()), axis=1)[1:]
+
+
+ROUTES = {
+    "parallel": lambda wrap: trajectory(wrap(bare())),
+    "aec": lambda wrap: by_turns(wrap(bare(dosc_env.env))),
+    "aec, converted": lambda wrap: trajectory(aec_to_parallel(wrap(bare(dosc_env.env)))),
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("name", EFFECTS)
+def test_a_wrapper_has_its_effect(name, route):
+    import supersuit
+
+    arguments, effect = EFFECTS[name]
+    found = ROUTES[route](lambda env: getattr(supersuit, name)(env, *arguments))
+    for ours, expected in zip(found, effect(*trajectory(bare())), strict=True):
+        assert_allclose(ours, expected, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("face", [dosc_env.parallel_env, dosc_env.env])
+def test_what_needs_bounds_or_pictures_raises(face):
+    import supersuit
+
+    for wrap in (supersuit.normalize_obs_v0, supersuit.color_reduction_v0):
+        with pytest.raises(AssertionError):
+            wrap(face(SCENARIO))
+
+
+def test_random_frame_skips_follow_the_seed():
+    import supersuit
+
+    env = supersuit.frame_skip_v0(bare(), (1, 3))
+    first, again = trajectory(env)[1], trajectory(env)[1]
+    assert T / 3 <= len(first) < T and (first == again).all()
+
+
+def test_the_last_cost_passes_the_vector_wrapper():
+    import supersuit
+
+    env = supersuit.pettingzoo_env_to_vec_env_v1(bare())
+    env.reset(seed=0)
+    costs = [[info["network_cost"] for info in env.step(row)[-1]] for row in ACTIONS]
+    assert_allclose(costs, -4 * trajectory(bare())[1])
+
+
+@pytest.mark.parametrize("face", [dosc_env.parallel_env, dosc_env.env])
+def test_a_policy_is_scored_on_its_stacked_frames(face):
+    import supersuit
+
+    stacked = FunctionController(lambda frames: -0.2 * frames[1:2])
+    by_history = FunctionController(lambda seen: -0.2 * memory.pop(0)[1:2])
+    episode = dosc_env.rollout(supersuit.frame_stack_v1(bare(face), 2), stacked, 0)
+    memory = [*np.zeros((4, 2)), *episode.states.reshape(-1, 2)]
+    assert episode.cost == pytest.approx(dosc_env.rollout(bare(), by_history, 0).cost, rel=1e-6)
