@@ -79,7 +79,7 @@ SAME_AS_ONE_BY_ONE = {
     "RescaleAction": UNIT,
     "RescaleObservation": {"min_obs": np.float32(0), "max_obs": np.float32(1)},
     "ReshapeObservation": {"shape": (4, 10)},
-    "DtypeObservation": {"dtype": np.float64},
+    "DtypeObservation": {"dtype": np.float16},
     "FlattenObservation": {},
     "ClipReward": {"min_reward": -0.5},
     "TransformReward": {"func": np.tanh},

@@ -1,5 +1,6 @@
 """Puts a controller in front of an environment, with whatever wrappers that has."""
 
+import copy
 import dataclasses
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils.conversions import aec_to_parallel_wrapper
 
 from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.envs.single import DoscGymEnv
@@ -17,6 +17,10 @@ from dosc_env.scoring.controller import Controller, FunctionController
 
 Playable = ParallelEnv[Any, Any, Any] | AECEnv[Any, Any, Any] | gymnasium.Env[Any, Any]
 Bare = DoscParallelEnv | DoscGymEnv
+_ONLY_ON_ITS_TURN = (
+    "These wrappers work out an agent's observation only on its turn, but this controller acts for "
+    "all agents at once: put them on parallel_env instead."
+)
 
 
 def bare(env: object) -> Bare:
@@ -57,9 +61,9 @@ def steps(env: Playable, controller: Controller, seed: int) -> Iterator[None]:
         return _on_arrays(env, controller, seed)
     if isinstance(env, gymnasium.Env):
         return _jointly(env, controller, seed)
-    return _by_agent(
-        aec_to_parallel_wrapper(env) if isinstance(env, AECEnv) else env, controller, seed
-    )
+    if isinstance(env, AECEnv):
+        return _by_turns(env, controller, seed)
+    return _all_at_once(env, controller, seed)
 
 
 def _on_arrays(env: DoscParallelEnv, controller: Controller, seed: int) -> Iterator[None]:
@@ -72,15 +76,41 @@ def _on_arrays(env: DoscParallelEnv, controller: Controller, seed: int) -> Itera
     env.agents = []
 
 
-def _by_agent(env: ParallelEnv[Any, Any, Any], controller: Controller, seed: int) -> Iterator[None]:
+def _actions(controller: Controller, observations: list[Array]) -> Array:
+    actions = controller.act(np.array(observations, np.float64))
+    if len(actions) != len(observations):
+        raise InputError(f"act gave {len(actions)} actions, for {len(observations)} agents.")
+    return actions
+
+
+def _all_at_once(
+    env: ParallelEnv[Any, Any, Any], controller: Controller, seed: int
+) -> Iterator[None]:
     observations, _ = env.reset(seed=seed)
-    over, names = False, list(env.possible_agents)
+    over, names, simulator = False, list(env.possible_agents), bare(env).simulator
     while not over:
-        actions = controller.act(np.array([observations[name] for name in names], np.float64))
-        if len(actions) != len(names):
-            raise InputError(f"act gave {len(actions)} actions: give one for each of {len(names)}.")
+        actions = _actions(controller, [observations[name] for name in names])
         observations, _, ended, cut, _ = env.step(dict(zip(names, actions, strict=True)))
-        over = any(ended.values()) or any(cut.values())
+        over = any(ended.values()) or any(cut.values()) or simulator.any_finished
+        yield
+
+
+def _by_turns(env: AECEnv[Any, Any, Any], controller: Controller, seed: int) -> Iterator[None]:
+    """A policy for one agent acts on its turn. Any other needs all observations at the first."""
+    env.reset(seed=seed)
+    names, simulator = list(env.possible_agents), bare(env).simulator
+    while not any([simulator.any_finished, *env.terminations.values(), *env.truncations.values()]):
+        if isinstance(controller, FunctionController) and controller.inputs == "agent":
+            for name in names:
+                env.step(controller.function(env.observe(name)))
+        else:
+            early = [copy.copy(env.observe(name)) for name in names]
+            if any(seen is None for seen in early):
+                raise InputError(_ONLY_ON_ITS_TURN)
+            for name, seen, action in zip(names, early, _actions(controller, early), strict=True):
+                if not np.array_equal(env.observe(name), seen):
+                    raise InputError(_ONLY_ON_ITS_TURN)
+                env.step(action)
         yield
 
 

@@ -22,11 +22,11 @@ def bare(face=dosc_env.parallel_env):
 
 def trajectory(env, actions=ACTIONS):
     """Observations (steps + 1, n, ...) and rewards (steps, n)."""
-    seen, rewards = [list(env.reset(seed=0)[0].values())], []
+    seen, rewards = [np.array(list(env.reset(seed=0)[0].values()))], []
     for row in actions:
         if env.agents:
             observations, paid, *_ = env.step(dict(zip(env.possible_agents, row, strict=True)))
-            seen.append([observations[name] for name in env.possible_agents])
+            seen.append(np.array([observations[name] for name in env.possible_agents]))
             rewards.append([paid[name] for name in env.possible_agents])
     return np.array(seen), np.array(rewards)
 
@@ -49,7 +49,7 @@ def unchanged(seen, rewards):
 
 
 def with_names(seen):
-    return np.dstack((seen, np.broadcast_to(np.eye(4), (len(seen), 4, 4))))
+    return np.dstack((seen, np.broadcast_to(BOUND * np.eye(4), (len(seen), 4, 4))))
 
 
 EFFECTS = {
@@ -76,7 +76,6 @@ EFFECTS = {
     "agent_indicator_v0": ((), seeing(with_names)),
     "pad_observations_v0": ((), unchanged),
     "pad_action_space_v0": ((), unchanged),
-    "black_death_v3": ((), unchanged),
 }
 
 
@@ -87,11 +86,12 @@ def by_turns(env):
     for name in env.agent_iter():
         observation, reward, ended, cut, _ = env.last()
         action = None if ended or cut else ACTIONS[len(seen[name]), int(name[-1])]
-        seen[name].append(observation), rewards[name].append(reward)
+        seen[name].append(observation.copy()), rewards[name].append(reward)
         env.step(action)
     return np.stack(list(seen.values()), axis=1), np.stack(list(rewards.values()), axis=1)[1:]
 
 
+WITH_A_MEMORY = "delay_observations_v0", "frame_stack_v1", "max_observation_v0", "sticky_actions_v0"
 ROUTES = {
     "parallel": lambda wrap: trajectory(wrap(bare())),
     "aec": lambda wrap: by_turns(wrap(bare(dosc_env.env))),
@@ -105,9 +105,31 @@ def test_a_wrapper_has_its_effect(name, route):
     import supersuit
 
     arguments, effect = EFFECTS[name]
+    if route == "aec, converted" and name in WITH_A_MEMORY:
+        pytest.skip("SuperSuit updates these on an agent's turn alone; see the next test")
     found = ROUTES[route](lambda env: getattr(supersuit, name)(env, *arguments))
     for ours, expected in zip(found, effect(*trajectory(bare())), strict=True):
         assert_allclose(ours, expected, rtol=1e-5, atol=1e-6)
+
+
+def test_frames_stacked_by_turns_survive_conversion_but_cannot_be_scored_at_once():
+    import supersuit
+
+    env = supersuit.frame_stack_v1(bare(dosc_env.env), 2)
+    expected = EFFECTS["frame_stack_v1"][1](*trajectory(bare()))[0]
+    assert_allclose(trajectory(aec_to_parallel(env))[0][:, 0], expected[:, 0])
+    with pytest.raises(dosc_env.errors.InputError, match="only on its turn"):
+        dosc_env.rollout(env, FunctionController(lambda rows: rows[:, :1], "batch"), 0)
+
+
+def test_black_death_changes_nothing_and_cannot_outlive_the_episode():
+    import supersuit
+
+    env, idle = supersuit.black_death_v3(bare()), FunctionController(lambda _: np.zeros(1))
+    assert dosc_env.rollout(env, idle, 0).cost == dosc_env.rollout(bare(), idle, 0).cost
+    assert_allclose(trajectory(env)[0], trajectory(bare())[0])
+    with pytest.raises(dosc_env.errors.OutOfOrderError):
+        env.step(dict(zip(env.possible_agents, ACTIONS[0], strict=True)))
 
 
 @pytest.mark.parametrize("face", [dosc_env.parallel_env, dosc_env.env])
