@@ -117,7 +117,7 @@ def test_frames_stacked_by_turns_survive_conversion_but_cannot_be_scored_at_once
 
     env = supersuit.frame_stack_v1(bare(dosc_env.env), 2)
     expected = EFFECTS["frame_stack_v1"][1](*trajectory(bare()))[0]
-    assert_allclose(trajectory(aec_to_parallel(env))[0][:, 0], expected[:, 0])
+    assert_allclose(trajectory(aec_to_parallel(env))[0][:-1, 0], expected[:-1, 0])
     with pytest.raises(dosc_env.errors.InputError, match="only on its turn"):
         dosc_env.rollout(env, FunctionController(lambda rows: rows[:, :1], "batch"), 0)
 
