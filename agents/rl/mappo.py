@@ -57,9 +57,7 @@ class _Learner:
         self._heard, widths = slice(first, first + facts.message_size), run.settings["net_arch"]
         # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
         self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
-        self._actor = Actor(
-            size, facts.action_size, self._heard, widths, run.settings["log_std_init"]
-        )
+        self._actor = Actor(size, facts.action_size, self._heard, run.settings)
         self._critic, self._P = Critic(size, widths), facts.network.mix(np.eye(facts.n_agents))
         self._optimiser = torch.optim.Adam(
             [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
@@ -80,14 +78,14 @@ class _Learner:
         scaled = torch.from_numpy((observations - self._mean) / self._std).float()
         return scaled.clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
 
-    def _play(self, speak: Tensor) -> tuple[Tensor, ...]:
+    def _play(self) -> tuple[Tensor, ...]:
         """One round. `cut` is the value of where a truncated episode stopped."""
         batch, actor, k = self._batch, self._actor, self._frame.facts.action_size
         raw = batch.observe(np.float64)
         self._seen.update(raw[:, self._round % raw.shape[1]])
         mean = actor(seen := self._normalised(raw))
         units = mean + actor.log_std.exp() * torch.randn_like(mean)
-        sent = seen @ speak.T
+        sent = actor.message(seen)
         actions = self._frame.actions(raw, torch.cat((units.clamp(-1, 1), sent), dim=-1).numpy())
         actions[..., k:] = self._message_unit * sent.numpy()
         rewards = torch.from_numpy(batch.step(actions))
@@ -100,9 +98,9 @@ class _Learner:
 
     @torch.no_grad()
     def collect(self) -> _Rounds:
-        settings, speak, rounds = self._settings, self._actor.message_matrix(), []
+        settings, rounds = self._settings, []
         for self._round in range(settings["n_steps"]):
-            rounds.append(self._play(speak))
+            rounds.append(self._play())
         *played, goes_on, rewards, cut = map(torch.stack, zip(*rounds, strict=True))
         gamma, typical = settings["gamma"], rewards.abs().nanquantile(0.9).item()
         self._cost = 0.95 * self._cost + 0.05 * typical if self._cost else typical
@@ -138,8 +136,8 @@ class _Learner:
                 self._optimiser.step()
 
     def export(self) -> Network:
-        arrays = self._actor.arrays() | {"mean": self._mean.copy(), "std": self._std.copy()}
-        arrays["message"] = self._message_unit * arrays["message"].astype(np.float64)
+        arrays = self._actor.arrays(self._message_unit)
+        arrays |= {"mean": self._mean.copy(), "std": self._std.copy()}
         return self._frame.network(arrays, activation="relu", squash=False)
 
 

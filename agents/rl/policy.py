@@ -14,6 +14,7 @@ from dosc_env.toolkit import Array, checks
 FORMAT, FORMAT_VERSION = "dosc-env policy", 3
 OBSERVATION_CLIP = 10.0
 _Path = str | os.PathLike[str]
+_QUADRATIC = "linear", "factors", "products"
 _AIDS = {"history": "history", "spectral_features": "filters", "message_size": "messages"}
 _HEADER_KEYS = (
     *("layers", "activation", "squash", "action_scale", "centralized"),
@@ -65,8 +66,8 @@ class Network:
                     np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
                 )
             signal = signal @ arrays[f"weight_{layer}"].T + arrays[f"bias_{layer}"]
-        if "skip" in arrays:
-            signal = signal + inputs @ arrays["skip"].T
+        if "skip_linear" in arrays:
+            signal = signal + self._quadratic("skip", inputs)
         unit = np.tanh(signal) if header["squash"] else np.clip(signal, -1, 1)
         offset, scale, low, high = self._range
         unit = unit.reshape(*observations.shape[:-1], -1)
@@ -74,11 +75,17 @@ class Network:
         if "gain" in arrays:
             k, d = arrays["gain"].shape
             actions[..., :k] += observations[..., :d] @ arrays["gain"].T
-        if "message" in arrays:
+        if "message_linear" in arrays:
+            messages = self._quadratic("message", inputs)
             actions = np.concatenate(
-                (actions, inputs.reshape(observations.shape) @ arrays["message"].T), axis=-1
+                (actions, messages.reshape(*actions.shape[:-1], messages.shape[1])), axis=-1
             )
         return np.asarray(np.minimum(np.maximum(actions, low), high))
+
+    def _quadratic(self, name: str, inputs: Array) -> Array:
+        linear, factors, products = (self.arrays[f"{name}_{part}"] for part in _QUADRATIC)
+        both, count = inputs @ factors.T, products.shape[1]
+        return np.asarray(inputs @ linear.T + (both[:, :count] * both[:, count:]) @ products.T)
 
     @cached_property
     def _range(self) -> list[Array]:
