@@ -30,7 +30,7 @@ def test_keywords_and_options(make):
     assert make("hvac", max_cycles=25).facts.horizon == 25
     with pytest.raises(InputError, match="another name"):
         make("hvac", max_cycles=25, horizon=30)
-    with pytest.raises(TypeError, match="unexpected keyword argument 'horizn'.*'horizon'") as error:
+    with pytest.raises(TypeError, match=r"keyword argument 'horizn'.*'horizon'") as error:
         make("hvac", horizn=3)
     assert isinstance(error.value, InputError)
     with pytest.warns(InputWarning, match="initial_state"):

@@ -36,7 +36,7 @@ class DoscTask(TaskClass):
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], BatchedEnv]:
-        # BenchMARL gives its evaluation and its training one seed, but they must not share episodes.
+        # BenchMARL gives its evaluation and its training one seed, but they need other episodes.
         first = None if seed is None else training_seed(seed) + (self._made % 2 << 31)
         self._made += 1
         return lambda: BatchedEnv(self._batch(num_envs), self._span, first, device)

@@ -33,9 +33,9 @@ def _rest(limits: ActionLimits) -> Array:
     return limits.clip(np.zeros_like(limits.low))
 
 
-def _by_lqr(scenario: Scenario, information: str, seed: int) -> float:
+def _by_lqr(scenario: Scenario, information: str, seed: int, trial: LQR) -> float:
     """How far from rest LQR's actions go, on this track."""
-    actions = rollout(parallel_env(scenario, information=information), LQR(), seed).actions
+    actions = rollout(parallel_env(scenario, information=information), trial, seed).actions
     return _ROOM * float(np.abs(actions - _rest(scenario.limits)).max())
 
 
@@ -61,7 +61,9 @@ def _by_probe(scenario: Scenario, information: str, seed: int) -> float:
     return _ROOM * float(np.sqrt(np.mean(pushes) * alone / moved)) if moved else 0.0
 
 
-def action_range(scenario: Scenario, facts: Facts, share: float, seed: int) -> ActionRange:
+def action_range(
+    scenario: Scenario, facts: Facts, share: float, seed: int, trial: LQR | None = None
+) -> ActionRange:
     """Centred on the allowed action nearest to zero, and never wider than the limits need.
 
     It spans `share` of the way to each input's farther limit. Where that is 0 or the limit is
@@ -73,8 +75,11 @@ def action_range(scenario: Scenario, facts: Facts, share: float, seed: int) -> A
     bounded = np.abs(limits).max(axis=0) < _OPEN
     if share and bounded.all():
         return ActionRange(rest, share * reach, *limits)
-    measure = _by_probe if facts.information == "unknown-dynamics" else _by_lqr
-    if needed := measure(scenario, facts.information, seed):
+    if facts.information == "unknown-dynamics":
+        needed = _by_probe(scenario, facts.information, seed)
+    else:
+        needed = _by_lqr(scenario, facts.information, seed, trial or LQR())
+    if needed:
         scale = np.minimum(reach, needed)
     else:  # as when a heater's LQR would only ever cool
         scale = np.where(bounded, reach, _by_probe(scenario, facts.information, seed) or 1.0)

@@ -8,26 +8,26 @@ import numpy as np
 
 from agents.classical import LQR
 from agents.rl.policy import Network, NetworkController
-from agents.rl.run import FINAL_SEED, VALIDATION_SEED, for_validation
+from agents.rl.run import (
+    FINAL_SEED,
+    VALIDATION_EPISODES,
+    VALIDATION_SEED,
+    for_validation,
+    played_returns,
+)
 from dosc_env import Scenario, hindsight, parallel_env, rollout_summary
 from dosc_env.errors import DoscError
 from dosc_env.toolkit import Batch
 
 Progress = Callable[[int, int], None] | None
-_INTERVALS, _EPISODES = 10, 8
+_INTERVALS = 10
 
 
 def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> list[float]:
     """The agents' mean return on each of several episodes."""
     header = network.header
     batch = Batch(scenario, episodes, information=header["information"], **header["env_options"])
-    batch.reset(seed)
-    totals, running = np.zeros(episodes), np.ones(episodes, dtype=bool)
-    while running.any():
-        totals += running * batch.step(network(batch.observe(np.float64))).mean(axis=1)
-        if (finished := batch.finished).any() and (running := running & ~finished).any():
-            batch.restart()
-    return totals.tolist()
+    return played_returns(network, batch, seed).tolist()
 
 
 def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
@@ -39,7 +39,7 @@ def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
     if header["env_options"].get("reward") == "local":  # they minimise another cost
         return {}
     env, player = parallel_env(scenario), NetworkController.of(network)
-    seeds = range(VALIDATION_SEED, VALIDATION_SEED + _EPISODES)
+    seeds = range(VALIDATION_SEED, VALIDATION_SEED + VALIDATION_EPISODES)
     runs = [rollout_summary(env, LQR(), seed) for seed in seeds]
     if not any(run.diverged for run in runs):
         found["LQR"] = np.mean([run.totals for run in runs])
@@ -69,7 +69,7 @@ class Checkpoints:
         self._networks: list[Network] = []
 
     def _add(self, network: Network, marks: list[int]) -> None:
-        scores = returns(network, self._scenario, _EPISODES, VALIDATION_SEED)
+        scores = returns(network, self._scenario, VALIDATION_EPISODES, VALIDATION_SEED)
         self._curve += [{"step_count": mark, "return": scores} for mark in marks]
         self._networks += [network] * len(marks)
 
@@ -87,6 +87,6 @@ class Checkpoints:
         best.header.update(
             steps=done,
             curve=self._curve,
-            final_returns=returns(best, self._scenario, 10 * _EPISODES, FINAL_SEED),
+            final_returns=returns(best, self._scenario, 10 * VALIDATION_EPISODES, FINAL_SEED),
         )
         return best

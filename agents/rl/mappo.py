@@ -8,7 +8,7 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from torch import Tensor
 
 from agents.rl.checkpoints import Checkpoints
-from agents.rl.mappo_model import Actor, Critic
+from agents.rl.mappo_model import Actor, Critic, Layout
 from agents.rl.policy import OBSERVATION_CLIP, Network, news_size
 from agents.rl.run import Frame
 from dosc_env import Scenario
@@ -16,6 +16,7 @@ from dosc_env.toolkit import Array, Batch, training_seed
 
 _RATIO_CLIP, _GRADIENT_CLIP = 0.2, 0.5
 _REWARD_CLIP = 10.0  # in typical returns, so that the penalty for diverging swamps no batch
+_CENTRING_RATE = 0.1
 _TINY = 1e-30  # keeps 0/0 away without setting a unit
 
 
@@ -53,12 +54,17 @@ class _Learner:
         self._batch = Batch(run.episodes(scenario), run.settings["copies"], **run.keywords)
         self._batch.reset(training_seed(run.seed))
         cause = facts.state_size if facts.information in ("full", "bandit") else facts.action_size
-        first = facts.output_size + cause + 2 * news_size(facts)
-        self._heard, widths = slice(first, first + facts.message_size), run.settings["net_arch"]
+        own = facts.output_size + cause
+        first = own + 2 * news_size(facts)
+        self._heard = slice(first, first + facts.message_size)
+        layout = Layout(size, slice(own), slice(own, first), self._heard)
         # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
         self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
-        self._actor = Actor(size, facts.action_size, self._heard, run.settings)
-        self._critic, self._P = Critic(size, widths), facts.network.mix(np.eye(facts.n_agents))
+        self._actor = Actor(layout, facts.action_size, run.settings)
+        self._critic, self._P = (
+            Critic(size, run.settings),
+            facts.network.mix(np.eye(facts.n_agents)),
+        )
         self._optimiser = torch.optim.Adam(
             [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
         )
@@ -66,6 +72,7 @@ class _Learner:
         self._mean, self._std = np.zeros(size), np.ones(size)
         self.collect()  # for its statistics alone
         self.renormalise()
+        self._actor.recentre(self.collect().observations, 1.0)
         self._batch.reset(training_seed(run.seed))
 
     def renormalise(self) -> None:
@@ -134,6 +141,7 @@ class _Learner:
                 for model in (actor, self._critic):
                     torch.nn.utils.clip_grad_norm_(model.parameters(), _GRADIENT_CLIP)
                 self._optimiser.step()
+        actor.recentre(rounds.observations[::4], _CENTRING_RATE)
 
     def export(self) -> Network:
         arrays = self._actor.arrays(self._message_unit)

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from agents.rl.policy import OBSERVATION_CLIP
 from dosc_env.toolkit import Array
 
-_RETENTION = (0.2, 0.97)  # of the fastest and the slowest place in a message, at the start
+_SHORTEST_MEMORY = 4  # rounds
+# A slow average is small, so what feeds it is weighed by more than 1 − retention.
+_INTAKE_POWER = 0.75
 _SKIP_RATE = 0.25  # these weights meet the action directly, so they move in smaller steps
 
 
@@ -23,47 +26,84 @@ def _perceptron(sizes: Sequence[int]) -> nn.Sequential:
 
 
 class _Quadratic(nn.Module):
-    """W z + C ((L z) ∘ (R z)), over the entries of z that `mask` keeps.
+    """W z + C ((L z) ∘ (R z) − centre), over the entries of z that `mask` keeps.
 
     Products let a message measure a cost's curvature, and let an action's gain follow a message.
+    L and R start on the entries of z that `factors` marks, in its two rows.
     """
 
-    def __init__(self, mask: Tensor, outputs: int, products: int, start: float) -> None:
+    def __init__(
+        self, mask: Tensor, factors: Tensor, outputs: int, products: int, start: float
+    ) -> None:
         super().__init__()
-        self._mask, size = mask, len(mask)
-        self.linear = nn.Parameter(start * torch.randn(outputs, size) / size**0.5)
-        self.factors = nn.Parameter(torch.randn(2 * products, size) / size**0.5)
+        self._mask, self.centre = mask, torch.zeros(products)
+        marks = torch.where(factors.any(dim=1, keepdim=True), factors, mask)
+        marks = (marks / marks.norm(dim=1, keepdim=True)).repeat_interleave(products, dim=0)
+        self.linear = nn.Parameter(torch.zeros(outputs, len(mask)))
+        self.factors = nn.Parameter(torch.randn_like(marks) * marks)
         self.products = nn.Parameter(
             start * torch.randn(outputs, products) / max(products, 1) ** 0.5
         )
 
-    def forward(self, z: Tensor) -> Tensor:
+    def raw_products(self, z: Tensor) -> Tensor:
         left, right = (z @ (self.factors * self._mask).T).tensor_split(2, dim=-1)
-        return z @ (self.linear * self._mask).T + (left * right) @ self.products.T
+        return left * right
+
+    def forward(self, z: Tensor) -> Tensor:
+        linear = z @ (self.linear * self._mask).T
+        return linear + (self.raw_products(z) - self.centre) @ self.products.T
 
     def parts(self) -> dict[str, Tensor]:
         masked = {"linear": self.linear * self._mask, "factors": self.factors * self._mask}
-        return masked | {"products": self.products}
+        return masked | {
+            "products": self.products,
+            "bias": -(self.products * self.centre).sum(dim=1, keepdim=True),
+        }
+
+
+class Layout(NamedTuple):
+    """Where an observation has what."""
+
+    size: int
+    own: slice  # the state or output, and its last cause
+    news: slice  # of the costs
+    heard: slice
+
+    def marks(self, *parts: slice) -> Tensor:
+        """A row for each part, which is 1 on its entries."""
+        rows = torch.zeros(len(parts), self.size)
+        for row, part in zip(rows, parts, strict=True):
+            row[part] = 1
+        return rows
 
 
 class Actor(nn.Module):
     """One agent's policy: a perceptron beside a quadratic map, and a quadratic message.
 
     The gossip hands an agent the mix of its own and its neighbours' last messages, so a message is
-    its memory too: message = retention · heard + (1 − retention) · news of the rest that it sees.
+    its memory too: message = retention · heard + intake · a function of the rest that it sees.
+    Each place in a message has its own fixed retention, for up to `memory` rounds.
     Messages carry no exploration noise. They learn by backpropagation through the gossip.
     """
 
-    def __init__(self, size: int, k: int, heard: slice, settings: Mapping[str, Any]) -> None:
+    def __init__(self, layout: Layout, k: int, settings: Mapping[str, Any]) -> None:
         super().__init__()
-        self.heard, count, products = heard, heard.stop - heard.start, settings["products"]
-        everything, rest = torch.ones(size), torch.ones(size)
-        rest[heard] = 0
+        size, own, news, self.heard = layout
+        count, products = self.heard.stop - self.heard.start, settings["products"]
+        everything, heard = layout.marks(slice(None), self.heard)
         self.body = _perceptron([size, *settings["net_arch"], k])
-        self.skip = _Quadratic(everything, k, products, start=0.0)
-        self.news = _Quadratic(rest, count, products, start=1.0)
+        self.skip = _Quadratic(everything, layout.marks(self.heard, own), k, products, start=0.0)
+        self.news = _Quadratic(1 - heard, layout.marks(news, own), count, products, start=1.0)
         self.log_std = nn.Parameter(torch.full((k,), float(settings["log_std_init"])))
-        self.retention = nn.Parameter(torch.linspace(*torch.tensor(_RETENTION).logit(), count))
+        rounds = np.geomspace(settings["memory"], settings["shortest"], count)
+        self.retention = torch.from_numpy(1 - 1 / rounds).float()
+        self._intake = (1 - self.retention) ** _INTAKE_POWER
+
+    @torch.no_grad()
+    def recentre(self, observations: Tensor, rate: float) -> None:
+        """Make the usual message 0, which is what is heard as an episode starts."""
+        products = self.news.raw_products(observations).flatten(end_dim=-2)
+        self.news.centre.lerp_(products.mean(dim=0), rate)
 
     def forward(self, observations: Tensor) -> Tensor:
         """The mean action, in the learner's units."""
@@ -73,7 +113,7 @@ class Actor(nn.Module):
     def message(self, observations: Tensor) -> Tensor:
         """In the same units as what is heard."""
         heard = observations[..., self.heard]
-        sent = torch.lerp(self.news(observations), heard, self.retention.sigmoid())
+        sent = self.retention * heard + self._intake * self.news(observations)
         return sent.clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
 
     def replayed(self, observations: Tensor, sent: Tensor, goes_on: Tensor, P: Tensor) -> Tensor:
@@ -84,7 +124,7 @@ class Actor(nn.Module):
         """
         if not sent.shape[-1]:
             return observations
-        heard, retention = observations[..., self.heard], self.retention.sigmoid()
+        heard, retention = observations[..., self.heard], self.retention
         changes = P @ (self.message(observations) - sent)
         shifts = [torch.zeros_like(heard[0])]
         for change, alive in zip(changes[:-1], goes_on[:-1, :, None, None], strict=True):
@@ -102,11 +142,11 @@ class Actor(nn.Module):
             for i, layer in enumerate(layers)
             for name in ("weight", "bias")
         }
-        skip, message, retention = self.skip.parts(), self.news.parts(), self.retention.sigmoid()
-        for name in ("linear", "products"):
+        skip, message = self.skip.parts(), self.news.parts()
+        for name in ("linear", "products", "bias"):
             skip[name] = _SKIP_RATE * skip[name]
-            message[name] = message_unit * (1 - retention)[:, None] * message[name]
-        message["linear"][:, self.heard] = message_unit * retention.diag()
+            message[name] = message_unit * self._intake[:, None] * message[name]
+        message["linear"][:, self.heard] = message_unit * self.retention.diag()
         for owner, parts in (("skip", skip), ("message", message)):
             found |= {f"{owner}_{name}": part for name, part in parts.items()}
         return {name: part.detach().numpy().copy() for name, part in found.items()}
@@ -115,11 +155,15 @@ class Actor(nn.Module):
 class Critic(nn.Module):
     """Each agent's value, from its own observation and the mean of all the agents'."""
 
-    def __init__(self, size: int, widths: Sequence[int]) -> None:
+    def __init__(self, size: int, settings: Mapping[str, Any]) -> None:
         super().__init__()
-        self.body = _perceptron([2 * size, *widths, 1])
+        self.body = _perceptron([2 * size, *settings["net_arch"], 1])
+        self.skip = _Quadratic(
+            torch.ones(size), torch.ones(2, size), 1, settings["products"], start=0.0
+        )
 
     def forward(self, observations: Tensor) -> Tensor:
         team = observations.mean(dim=-2, keepdim=True).expand_as(observations)
-        values: Tensor = self.body(torch.cat((observations, team), dim=-1))
+        both = torch.cat((observations, team), dim=-1)
+        values: Tensor = self.body(both) + _SKIP_RATE * self.skip(observations)
         return values[..., 0]

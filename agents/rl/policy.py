@@ -14,7 +14,7 @@ from dosc_env.toolkit import Array, checks
 FORMAT, FORMAT_VERSION = "dosc-env policy", 3
 OBSERVATION_CLIP = 10.0
 _Path = str | os.PathLike[str]
-_QUADRATIC = "linear", "factors", "products"
+_QUADRATIC = "linear", "factors", "products", "bias"
 _AIDS = {"history": "history", "spectral_features": "filters", "message_size": "messages"}
 _HEADER_KEYS = (
     *("layers", "activation", "squash", "action_scale", "centralized"),
@@ -83,9 +83,10 @@ class Network:
         return np.asarray(np.minimum(np.maximum(actions, low), high))
 
     def _quadratic(self, name: str, inputs: Array) -> Array:
-        linear, factors, products = (self.arrays[f"{name}_{part}"] for part in _QUADRATIC)
+        linear, factors, products, bias = (self.arrays[f"{name}_{part}"] for part in _QUADRATIC)
         both, count = inputs @ factors.T, products.shape[1]
-        return np.asarray(inputs @ linear.T + (both[:, :count] * both[:, count:]) @ products.T)
+        quadratic = (both[:, :count] * both[:, count:]) @ products.T
+        return np.asarray(inputs @ linear.T + quadratic + bias.T)
 
     @cached_property
     def _range(self) -> list[Array]:

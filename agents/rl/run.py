@@ -1,19 +1,20 @@
 """What is trained, and the frame that a learner's network is set in. Nothing here needs torch."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from agents.classical import LQR, Zero
+from agents.classical import LQR
 from agents.rl.action_range import ActionRange, action_range
 from agents.rl.policy import Network, known_model
-from dosc_env import Facts, Scenario, parallel_env, rollout_summary
-from dosc_env.toolkit import Array, training_seed
+from dosc_env import Facts, Scenario, parallel_env
+from dosc_env.toolkit import Array, Batch, riccati_gain, training_seed
 
 VALIDATION_SEED, FINAL_SEED = training_seed(2**32), training_seed(2**32 + 1)
-_LONGEST_VALIDATION = 2000
+VALIDATION_EPISODES, _LONGEST_VALIDATION = 8, 2000
+_PRICES = 4.0 ** np.arange(-5, 10)
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,37 @@ def for_validation(scenario: Scenario) -> Scenario:
     return scenario.replace(horizon=min(scenario.horizon, _LONGEST_VALIDATION))
 
 
-def _base_gain(scenario: Scenario, facts: Facts) -> Array | None:
-    """The neutral gain, where the track gives the model and the state and it beats no gain."""
-    if facts.information not in ("full", "bandit"):
+def played_returns(policy: Callable[[Array], Array], batch: Batch, seed: int) -> Array:
+    """The agents' mean return in each copy's first episode."""
+    batch.reset(seed)
+    totals, running = np.zeros(len(batch.seeds)), np.ones(len(batch.seeds), dtype=bool)
+    while running.any():
+        totals += running * batch.step(policy(batch.observe(np.float64))).mean(axis=1)
+        if (finished := batch.finished).any() and (running := running & ~finished).any():
+            batch.restart()
+    return totals
+
+
+def _base(run: Run, scenario: Scenario, facts: Facts) -> tuple[LQR, Array] | None:
+    """The LQR, for Q = I and R = ρI, that validates best, and its gain; None if no gain is better.
+
+    It needs a track that gives the model and the state.
+    """
+    if not run.settings["residual"] or facts.information not in ("full", "bandit"):
         return None
-    env = parallel_env(for_validation(scenario))
-    held, idle = (rollout_summary(env, each, VALIDATION_SEED).cost for each in (LQR(), Zero()))
-    return facts.system.neutral_gain if held < idle else None
+    system, (d, k) = facts.system, facts.system.B.shape
+    candidates = [(LQR(), system.neutral_gain)]
+    for R in (price * np.eye(k) for price in _PRICES):
+        if (gain := riccati_gain(system.A, system.B, np.eye(d), R)) is not None:
+            candidates.append((LQR(R=R), gain))
+    short = scenario.replace(horizon=min(scenario.horizon, _LONGEST_VALIDATION // 2))
+    batch = Batch(short, VALIDATION_EPISODES, reward=run.keywords.get("reward", "network"))
+
+    def worth(gain: Array) -> float:
+        return float(played_returns(lambda x: x[..., :d] @ gain.T, batch, VALIDATION_SEED).sum())
+
+    best = max(candidates, key=lambda candidate: worth(candidate[1]))
+    return best if worth(best[1]) > worth(np.zeros((k, d))) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +89,12 @@ class Frame:
     def of(cls, run: Run, scenario: Scenario) -> "Frame":
         short = run.episodes(scenario)
         facts = parallel_env(short, **run.keywords).facts
-        span = action_range(short, facts, float(run.settings["action_share"]), VALIDATION_SEED)
-        frame = cls(run, scenario.name, facts, span, None)
-        if run.settings["residual"] and (gain := _base_gain(scenario, facts)) is not None:
-            return replace(frame, gain=gain, span=span._replace(offset=0 * span.offset))
-        return frame
+        trial, gain = _base(run, scenario, facts) or (LQR(), None)
+        share = float(run.settings["action_share"])
+        span = action_range(short, facts, share, VALIDATION_SEED, trial)
+        if gain is not None:
+            span = span._replace(offset=0 * span.offset)
+        return cls(run, scenario.name, facts, span, gain)
 
     def actions(self, observations: Array, units: Array) -> Array:
         """From observations (..., size) and units (..., k + message_size), agent by agent."""
