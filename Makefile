@@ -1,14 +1,17 @@
 PYTHON ?= python3
 MAIN := .venv
 FRAMEWORKS := .venv-frameworks
-INSTALL := -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+OLDEST := .venv-oldest
+PIP := -m pip install --quiet --disable-pip-version-check
+INSTALL := $(PIP) --constraint constraints.txt
 RECIPE := pyproject.toml constraints.txt
 
-.PHONY: compare test lint docs test-frameworks
+.PHONY: compare test lint docs test-frameworks test-oldest retrain
 
-compare: $(MAIN)/.rl
+compare: $(MAIN)/.core
 	$(MAIN)/bin/dosc compare synthetic --seeds 5 --horizon 2000 --out results/compare --controllers \
-		dosc newton-dosc distributed-mpc osc dfc distributed-dfc mpc tuned-lqr lqr hinf ppo zero random
+		dosc newton-dosc distributed-mpc osc dfc distributed-dfc mpc tuned-lqr lqr hinf \
+		mappo ppo sac zero random
 
 test: $(MAIN)/.dev
 	$(MAIN)/bin/pytest --quiet --numprocesses auto --maxprocesses 4
@@ -24,10 +27,23 @@ docs: $(MAIN)/.dev
 
 # RLlib pins gymnasium 1.2.2, our oldest, so the faces are checked again here.
 test-frameworks: $(FRAMEWORKS)/.all
-	$(FRAMEWORKS)/bin/pytest --quiet -m "" tests/frameworks tests/test_faces.py
+	$(FRAMEWORKS)/bin/pytest --quiet -m "not oldest" tests/frameworks tests/test_faces.py
 
-$(MAIN)/.rl: $(RECIPE)
+test-oldest: $(OLDEST)/.all
+	$(OLDEST)/bin/pytest --quiet -m "" --numprocesses auto --maxprocesses 2 tests/oldest \
+		tests/test_faces.py tests/test_conventions.py tests/test_scoring_through_wrappers.py \
+		tests/test_sb3_adapter.py tests/frameworks/test_supersuit.py tests/frameworks/test_adapters.py
+
+# Writes agents/rl/trained anew. Without --all, the script makes only what is missing or stale.
+retrain: $(MAIN)/.rl
+	$(MAIN)/bin/python benchmarks/retrain.py --all
+
+$(MAIN)/.core: $(RECIPE)
 	$(PYTHON) -m venv $(MAIN)
+	$(MAIN)/bin/python $(INSTALL) --editable . gymnasium==1.4.0
+	touch $@
+
+$(MAIN)/.rl: $(MAIN)/.core
 	$(MAIN)/bin/python $(INSTALL) --editable ".[rl]" gymnasium==1.4.0
 	touch $@
 
@@ -39,4 +55,12 @@ $(FRAMEWORKS)/.all: $(RECIPE)
 	$(PYTHON) -m venv $(FRAMEWORKS)
 	$(FRAMEWORKS)/bin/python $(INSTALL) gymnasium==1.2.2 \
 		--editable ".[dev,bench,rl,supersuit,rllib,torchrl,minari,ray]"
+	touch $@
+
+# BenchMARL asks for torchvision, which it never imports, and marl-eval for a pandas from 2022.
+$(OLDEST)/.all: pyproject.toml constraints-oldest.txt
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/python $(PIP) --constraint constraints-oldest.txt --editable ".[supersuit,torchrl]" \
+		colorama hydra-core hypothesis moviepy pytest pytest-xdist torch-geometric tqdm
+	$(OLDEST)/bin/python $(PIP) --constraint constraints-oldest.txt --no-deps benchmarl id-marl-eval
 	touch $@

@@ -1,6 +1,5 @@
 """RLlib's multi-agent PPO, with one policy for all the agents. Extra: rllib."""
 
-import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.algorithms.ppo.torch.default_ppo_torch_rl_module import DefaultPPOTorchRLModule
 from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
@@ -35,7 +34,7 @@ start_private_cluster(cpus=1)  # ray.init() does as well, but listens on the net
 register_env("dosc", lambda config: ParallelPettingZooEnv(dosc_env.parallel_env(**config)))
 config = (
     PPOConfig()
-    .environment("dosc", env_config={"scenario": "synthetic", "horizon": 100})
+    .environment("dosc", env_config={"scenario": "synthetic", "horizon": 100, "training": True})
     .env_runners(num_env_runners=0)
     .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
     .rl_module(rl_module_spec=RLModuleSpec(StartsQuietly), model_config=network)
@@ -49,20 +48,10 @@ config = (
         use_kl_loss=False,
         vf_clip_param=1e6,  # the default of 10 would hide most of these returns from the critic
     )
-    .debugging(seed=1000)  # RLlib seeds its first episode with this, so it is not a scored seed
+    .debugging(seed=0)
 )
 algorithm = config.build_algo()
 for _ in range(max(1, training_steps(100_000) // (ROUNDS_PER_BATCH * AGENTS))):
     algorithm.train()
-module = algorithm.get_module("shared")
-
-
-@torch.no_grad()
-def policy(observations):
-    outputs = module.forward_inference({"obs": torch.from_numpy(observations)})
-    means, _ = outputs["action_dist_inputs"].chunk(2, dim=-1)
-    return means.numpy()
-
-
-score("ppo", dosc_env.FunctionController(policy, inputs="batch"))
+score("ppo", dosc_env.as_controller(algorithm))
 algorithm.stop()

@@ -11,7 +11,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 import dosc_env
 
-agents = supersuit.pettingzoo_env_to_vec_env_v1(dosc_env.parallel_env("synthetic", horizon=400))
+task = dosc_env.parallel_env("synthetic", horizon=400, training=True)
+agents = supersuit.pettingzoo_env_to_vec_env_v1(task)
 copies = supersuit.concat_vec_envs_v1(agents, 16, base_class="stable_baselines3")
 env = VecNormalize(copies, gamma=0.9)
 model = PPO(
@@ -24,10 +25,4 @@ model = PPO(
     policy_kwargs={"log_std_init": -1.5},
 )
 model.learn(training_steps(300_000))
-
-
-def policy(observations):
-    return model.predict(env.normalize_obs(observations), deterministic=True)[0]
-
-
-score("ppo", dosc_env.FunctionController(policy, inputs="batch"))
+score("ppo", dosc_env.as_controller(model))

@@ -4,10 +4,10 @@ from scoring import score, training_steps
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
+import dosc_env
 from agents.rl.vec_env import DoscVecEnv
-from dosc_env import FunctionController
 
-env = VecNormalize(DoscVecEnv("synthetic", copies=32, horizon=400), gamma=0.9)
+env = VecNormalize(DoscVecEnv("synthetic", copies=32, horizon=400, training=True), gamma=0.9)
 model = PPO(
     "MlpPolicy",
     env,
@@ -19,10 +19,4 @@ model = PPO(
     seed=0,
 )
 model.learn(training_steps(300_000))
-
-
-def policy(observations):
-    return model.predict(env.normalize_obs(observations), deterministic=True)[0]
-
-
-score("ppo", FunctionController(policy, inputs="batch"))
+score("ppo", dosc_env.as_controller(model))

@@ -12,11 +12,11 @@ import dosc_env
 ROUNDS_PER_BATCH, REWARD_SCALE = 400, 0.2
 
 torch.manual_seed(0)
-task = dosc_env.parallel_env("synthetic", horizon=100)
+task = dosc_env.parallel_env("synthetic", horizon=100, training=True)
 n, k = task.facts.action_shape
 env = PettingZooWrapper(task, return_state=True, categorical_actions=False)
 check_env_specs(env)
-env.set_seed(1000)
+env.set_seed(0)
 
 mean = MLP(task.facts.observation_size, k, num_cells=[64, 64])
 for parameter in mean[-1].parameters():
@@ -74,10 +74,4 @@ for _ in range(max(1, training_steps(100_000) // (ROUNDS_PER_BATCH * n))):
             (terms["loss_objective"] + terms["loss_critic"]).backward()
             optimiser.step()
 
-
-@torch.no_grad()
-def policy(observations):
-    return mean(torch.from_numpy(observations)).numpy()
-
-
-score("mappo", dosc_env.FunctionController(policy, inputs="batch"))
+score("mappo", dosc_env.as_controller(actor))

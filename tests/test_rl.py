@@ -11,6 +11,7 @@ import dosc_env
 from agents import PPO, SAC, SavedPolicy, Zero
 from agents.rl import training
 from agents.rl.baselines import tuned_settings
+from agents.rl.run import Frame, Run
 from agents.rl.vec_env import DoscVecEnv, training_seed
 from dosc_env.errors import InputError, OutOfOrderError
 
@@ -50,14 +51,17 @@ def test_divergence_is_no_truncation():
 @pytest.mark.parametrize("algorithm", ["ppo", "sac"])
 def test_the_exported_network_is_sb3s_policy(algorithm, centralized):
     settings = tuned_settings(algorithm, centralized, "sensors") | TINY
-    run = training.Run(algorithm, centralized, 0, settings, {"message_size": 1})
-    model = training.build_model(run, dosc_env.load_scenario("sensors", n_agents=2)).learn(100)
+    scenario = dosc_env.load_scenario("sensors", n_agents=2, horizon=20)
+    frame = Frame.of(Run(algorithm, centralized, 0, settings, {"message_size": 1}), scenario)
+    model = training.build_model(frame, scenario).learn(100)
     env = model.get_vec_normalize_env()
     raw = env.get_original_obs()
-    expected = env.venv.scale * model.predict(env.normalize_obs(raw), deterministic=True)[0]
-    assert_allclose(
-        training.export(model, run)(raw.reshape(2, 2, -1)).ravel(), expected.ravel(), atol=1e-5
-    )
+    units = model.predict(env.normalize_obs(raw), deterministic=True)[0].reshape(2, 2, -1)
+    seen, (k, d) = raw.reshape(2, 2, -1), frame.gain.shape
+    expected = frame.span.scale * units
+    expected[..., :k] += seen[..., :d] @ frame.gain.T
+    expected = expected.clip(frame.span.low, frame.span.high)
+    assert_allclose(training.export(model, frame)(seen), expected, atol=1e-5)
 
 
 def test_settings_are_only_known_keys():
@@ -115,5 +119,18 @@ def test_a_policy_that_does_not_fit_says_so(dosc, name, reason):
 
 def test_ppo_without_the_extra(dosc, monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
-    status, _, error = dosc("compare", "synthetic", "--controllers", "ppo")
+    what = (
+        "compare",
+        "synthetic",
+        "--horizon",
+        20,
+        "--seeds",
+        1,
+        "--jobs",
+        1,
+        "--controllers",
+        "ppo",
+    )
+    assert dosc(*what)[0] == 0
+    status, _, error = dosc(*what, "--retrain")
     assert status == 2 and "[rl]" in error

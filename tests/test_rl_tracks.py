@@ -10,6 +10,7 @@ from agents import PPO, SavedPolicy
 from agents.rl import training
 from agents.rl.action_range import action_range
 from agents.rl.baselines import tuned_settings
+from agents.rl.run import Frame, Run
 from agents.rl.vec_env import DoscVecEnv
 from dosc_env import LinearSystem, costs, disturbances
 from dosc_env.errors import InputError
@@ -50,7 +51,10 @@ def test_the_model_cannot_reach_a_policy_that_is_not_told_it():
     plant, weights = LinearSystem(A, B), {}
     for track in TRACKS[:2]:
         cases = (small(system=system, plant=plant, horizon=8) for system in (plant, UNSTABLE))
-        weights[track] = [PPO(**TINY).train(case, information=track).dump() for case in cases]
+        policies = [PPO(**TINY).train(case, information=track) for case in cases]
+        for policy in policies:
+            del policy.network.header["references"]  # the curve's lines, of which LQR has the model
+        weights[track] = [policy.dump() for policy in policies]
     assert len(set(weights["unknown-dynamics"])) == 1 < len(set(weights["full"]))
 
 
@@ -71,13 +75,12 @@ def test_training_and_the_exported_network_play_the_same_actions(centralized):
         [space.low, space.high], np.array([face.low, face.high])[:, : len(space.low)]
     )
     settings = tuned_settings("ppo", centralized, "") | TINY
-    model = training.build_model(
-        run := training.Run("ppo", centralized, 0, settings, options), scenario
-    )
+    frame = Frame.of(Run("ppo", centralized, 0, settings, options), scenario)
+    model = training.build_model(frame, scenario)
     model.policy.action_net.weight.data *= 200  # so that some actions reach a limit
     env = model.learn(1).get_vec_normalize_env()
     seen = env.get_original_obs()
-    expected = training.export(model, run)(seen.reshape(4, -1))
+    expected = training.export(model, frame)(seen.reshape(4, -1))
     env.step(model.predict(env.normalize_obs(seen), deterministic=True)[0])
     played = np.clip(env.unwrapped._actions.reshape(-1, len(space.low)), space.low, space.high)
     assert_allclose(played.ravel(), expected.ravel(), atol=1e-4)

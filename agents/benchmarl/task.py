@@ -57,7 +57,7 @@ class DoscTask(TaskClass):
         return {GROUP: [f"agent_{i}" for i in range(self.facts.n_agents)]}
 
     def observation_spec(self, env: Any) -> Any:
-        return env.full_observation_spec_unbatched.select((GROUP, "observation"))
+        return env.full_observation_spec_unbatched
 
     def action_spec(self, env: Any) -> Any:
         return env.full_action_spec_unbatched

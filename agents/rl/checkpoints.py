@@ -21,13 +21,16 @@ from dosc_env.toolkit import Batch
 
 Progress = Callable[[int, int], None] | None
 _INTERVALS = 10
+# A policy may go wrong on one draw of the costs in twenty, so the choice rests on more episodes
+# than the curve, each of whose episodes needs its comparators.
+_CHOOSING_EPISODES = 48
 
 
 def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> list[float]:
     """The agents' mean return on each of several episodes."""
     header = network.header
     batch = Batch(scenario, episodes, information=header["information"], **header["env_options"])
-    return played_returns(network, batch, seed).tolist()
+    return [float(total) for total in played_returns(network, batch, seed)]
 
 
 def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
@@ -66,12 +69,14 @@ class Checkpoints:
         self._scenario, self._steps, self._progress = for_validation(scenario), steps, progress
         self._marks = [steps * i // _INTERVALS for i in range(_INTERVALS + 1)]
         self._curve: list[dict[str, Any]] = []
-        self._networks: list[Network] = []
+        self._kept: list[tuple[float, Network]] = []
 
     def _add(self, network: Network, marks: list[int]) -> None:
-        scores = returns(network, self._scenario, VALIDATION_EPISODES, VALIDATION_SEED)
-        self._curve += [{"step_count": mark, "return": scores} for mark in marks]
-        self._networks += [network] * len(marks)
+        scores = returns(network, self._scenario, _CHOOSING_EPISODES, VALIDATION_SEED)
+        self._curve += [
+            {"step_count": mark, "return": scores[:VALIDATION_EPISODES]} for mark in marks
+        ]
+        self._kept.append((float(np.mean(scores)), network))
 
     def reached(self, done: int, export: Callable[[], Network]) -> None:
         """Note that `done` steps have been played, by the policy that `export` gives."""
@@ -83,7 +88,7 @@ class Checkpoints:
     def best(self, done: int, last: Network) -> Network:
         """Of all the checkpoints and the `last` policy, with its curve and its final returns."""
         self._add(last, self._marks[len(self._curve) :])
-        best = self._networks[int(np.argmax([np.mean(p["return"]) for p in self._curve]))]
+        _, best = max(self._kept, key=lambda checkpoint: checkpoint[0])
         best.header.update(
             steps=done,
             curve=self._curve,

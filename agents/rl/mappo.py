@@ -69,7 +69,8 @@ class _Learner:
             [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
         )
         self._seen, self._cost = RunningMeanStd(_TINY, (size,)), 0.0
-        self._mean, self._std = np.zeros(size), np.ones(size)
+        self._mean: Array = np.zeros(size)
+        self._std: Array = np.ones(size)
         self.collect()  # for its statistics alone
         self.renormalise()
         self._actor.recentre(self.collect().observations, 1.0)
@@ -108,20 +109,24 @@ class _Learner:
         settings, rounds = self._settings, []
         for self._round in range(settings["n_steps"]):
             rounds.append(self._play())
-        *played, goes_on, rewards, cut = map(torch.stack, zip(*rounds, strict=True))
+        seen, units, densities, sent, goes_on, rewards, cut = map(
+            torch.stack, zip(*rounds, strict=True)
+        )
         gamma, typical = settings["gamma"], rewards.abs().nanquantile(0.9).item()
         self._cost = 0.95 * self._cost + 0.05 * typical if self._cost else typical
         scaled = (1 - gamma) * rewards / (self._cost + _TINY)
         rewards = scaled.clamp(-_REWARD_CLIP, _REWARD_CLIP).float() + gamma * cut
         now = self._normalised(self._batch.observe(np.float64))
-        values = self._critic(torch.cat((played[0], now[None])))
+        values = self._critic(torch.cat((seen, now[None])))
         gains = advantages(rewards, values, goes_on, gamma, settings["gae_lambda"])
         targets = gains + values[:-1]
         if settings["team_baseline"] and self._frame.facts.n_agents > 1:
             # Agents of one copy meet the same luck, which no critic can foresee.
             gains = gains - gains.mean(dim=-1, keepdim=True)
-        gains = (gains - gains.mean()) / (gains.std(correction=0) + _TINY)
-        return _Rounds(*played, goes_on, gains, targets)
+        # Each copy has its own scale, as the score is a ratio in each episode.
+        axes = (0, 2) if settings["by_copy"] else None
+        gains = (gains - gains.mean()) / (gains.square().mean(axes, keepdim=True).sqrt() + _TINY)
+        return _Rounds(seen, units, densities, sent, goes_on, gains, targets)
 
     def improve(self, rounds: _Rounds, remaining: float) -> None:
         """PPO's epochs, on minibatches of whole copies, as messages link the rounds and agents."""

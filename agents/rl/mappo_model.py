@@ -29,20 +29,28 @@ class _Quadratic(nn.Module):
     """W z + C ((L z) ∘ (R z) − centre), over the entries of z that `mask` keeps.
 
     Products let a message measure a cost's curvature, and let an action's gain follow a message.
-    L and R start on the entries of z that `factors` marks, in its two rows.
+    W and L start on the entries of z that the first row of `factors` marks, and R on the second's.
+    `start` has the sizes of the first W and C.
     """
 
     def __init__(
-        self, mask: Tensor, factors: Tensor, outputs: int, products: int, start: float
+        self,
+        mask: Tensor,
+        factors: Tensor,
+        outputs: int,
+        products: int,
+        start: tuple[float, float] = (0, 0),
     ) -> None:
         super().__init__()
         self._mask, self.centre = mask, torch.zeros(products)
         marks = torch.where(factors.any(dim=1, keepdim=True), factors, mask)
-        marks = (marks / marks.norm(dim=1, keepdim=True)).repeat_interleave(products, dim=0)
-        self.linear = nn.Parameter(torch.zeros(outputs, len(mask)))
-        self.factors = nn.Parameter(torch.randn_like(marks) * marks)
+        marks = marks / marks.norm(dim=1, keepdim=True)
+        self.linear = nn.Parameter(start[0] * torch.randn(outputs, len(mask)) * marks[0])
+        self.factors = nn.Parameter(
+            torch.randn(2 * products, len(mask)) * marks.repeat_interleave(products, dim=0)
+        )
         self.products = nn.Parameter(
-            start * torch.randn(outputs, products) / max(products, 1) ** 0.5
+            start[1] * torch.randn(outputs, products) / max(products, 1) ** 0.5
         )
 
     def raw_products(self, z: Tensor) -> Tensor:
@@ -92,8 +100,10 @@ class Actor(nn.Module):
         count, products = self.heard.stop - self.heard.start, settings["products"]
         everything, heard = layout.marks(slice(None), self.heard)
         self.body = _perceptron([size, *settings["net_arch"], k])
-        self.skip = _Quadratic(everything, layout.marks(self.heard, own), k, products, start=0.0)
-        self.news = _Quadratic(1 - heard, layout.marks(news, own), count, products, start=1.0)
+        self.skip = _Quadratic(everything, layout.marks(self.heard, own), k, products)
+        self.news = _Quadratic(
+            1 - heard, layout.marks(news, own), count, products, start=(settings["linear_start"], 1)
+        )
         self.log_std = nn.Parameter(torch.full((k,), float(settings["log_std_init"])))
         rounds = np.geomspace(settings["memory"], settings["shortest"], count)
         self.retention = torch.from_numpy(1 - 1 / rounds).float()
@@ -113,7 +123,7 @@ class Actor(nn.Module):
     def message(self, observations: Tensor) -> Tensor:
         """In the same units as what is heard."""
         heard = observations[..., self.heard]
-        sent = self.retention * heard + self._intake * self.news(observations)
+        sent: Tensor = self.retention * heard + self._intake * self.news(observations)
         return sent.clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
 
     def replayed(self, observations: Tensor, sent: Tensor, goes_on: Tensor, P: Tensor) -> Tensor:
@@ -158,9 +168,7 @@ class Critic(nn.Module):
     def __init__(self, size: int, settings: Mapping[str, Any]) -> None:
         super().__init__()
         self.body = _perceptron([2 * size, *settings["net_arch"], 1])
-        self.skip = _Quadratic(
-            torch.ones(size), torch.ones(2, size), 1, settings["products"], start=0.0
-        )
+        self.skip = _Quadratic(torch.ones(size), torch.ones(2, size), 1, settings["products"])
 
     def forward(self, observations: Tensor) -> Tensor:
         team = observations.mean(dim=-2, keepdim=True).expand_as(observations)

@@ -34,7 +34,13 @@ def _is_as_shipped(scenario: Scenario, information: str) -> bool:
     if not is_built_in(scenario) or scenario.plant is not None:
         return False
     ours = load_scenario(scenario.name, horizon=scenario.horizon)
-    return np.array_equal(*(_behaviour(each, information) for each in (scenario, ours)))
+    return np.array_equal(_behaviour(scenario, information), _behaviour(ours, information))
+
+
+def fits(network: Network, run: Run) -> bool:
+    """Whether it was trained with this run's settings and options."""
+    header = network.header
+    return bool(header["settings"] == run.settings and header["env_options"] == run.env_options)
 
 
 def shipped_network(run: Run, scenario: Scenario) -> Network | None:
@@ -43,5 +49,4 @@ def shipped_network(run: Run, scenario: Scenario) -> Network | None:
     if not (_is_as_shipped(scenario, run.information) and path.is_file()):
         return None
     network = read_network(path.read_bytes())
-    trained_with = network.header["settings"], network.header["env_options"]
-    return network if trained_with == (run.settings, run.env_options) else None
+    return network if fits(network, run) else None

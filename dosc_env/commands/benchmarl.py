@@ -10,6 +10,8 @@ from dosc_env.commands import arguments
 from dosc_env.model import checks
 from dosc_env.scenarios import load_scenario
 
+_KNOWS = "own cost", "neighbours", "offline training"
+
 
 def benchmarl(options: Namespace) -> int:
     """Train one of BenchMARL's algorithms on a scenario, and score it."""
@@ -25,12 +27,13 @@ def benchmarl(options: Namespace) -> int:
     )
     run.run()
     name = f"benchmarl-{options.algorithm}-{options.model}"
-    entrants = {name: as_controller(run.policy), "dosc": "dosc", "zero": "zero"}
+    entrants = {name: as_controller(run.policy, knows=_KNOWS), "dosc": "dosc", "zero": "zero"}
     results = benchmarking.compare(
         scenario,
         entrants,
         options.seeds,
         run.folder_name / "scores",
+        jobs=options.jobs,
         information=options.information,
     )
     print(results, f"BenchMARL's logs, and our report under scores: {run.folder_name}", sep="\n")
@@ -47,4 +50,5 @@ def add_to(add_command: arguments.AddCommand) -> None:
     parser.add_argument("--episode-length", type=int, default=100, metavar="T", help="in training")
     parser.add_argument("--seed", type=int, default=0, help="the training seed")
     parser.add_argument("--seeds", type=int, default=5, metavar="N", help="score seeds 0 to N-1")
+    arguments.add_jobs(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/benchmarl-NAME")

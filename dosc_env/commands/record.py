@@ -16,7 +16,8 @@ from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import load_scenario
 from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.study.entrants import Entrant, made, modules_of
-from dosc_env.study.tracks import FULL, options_on, train
+from dosc_env.study.learning import train
+from dosc_env.study.tracks import FULL, options_on
 from dosc_env.terminal import progress_bar
 
 _DEFAULT_ROUNDS = 300
@@ -33,7 +34,7 @@ def _ready(options: Namespace, scenario: Scenario) -> Iterator[Controller]:
         )
         if isinstance(controller, Trainable) and not controller.is_trained:
             print(f"Training {name} first.")
-            train(controller, arguments.training_scenario(scenario), options.information)
+            train(controller, arguments.training_scenario(scenario), options.information, 0)
         yield controller
 
 

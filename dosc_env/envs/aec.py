@@ -61,7 +61,7 @@ class DoscAECEnv(AECEnv[str, Array, Action]):
         self.truncations = dict.fromkeys(self.agents, False)
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
-        self._skip_agent_selection = None
+        self._skip_agent_selection = None  # type: ignore[assignment]
 
     def step(self, action: Action) -> None:
         """Take the selected agent's action, refusing a bad one on that agent's own turn."""

@@ -70,7 +70,7 @@ class Face:
     @property
     def neighbours(self) -> Array:
         """Who is in each place of `observe_neighbours`, shape (n, largest degree); −1 is nobody."""
-        return Places(self.scenario.network).agents
+        return np.asarray(Places(self.scenario.network).agents)
 
     @property
     def links_up(self) -> Array:

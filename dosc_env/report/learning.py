@@ -1,6 +1,7 @@
 """The learning curves of a study's trainings, against the comparators."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from dosc_env.study.records import Record
 from dosc_env.study.results import Scoreboard
 
 _UNIT = "best linear"
-_LINES = {"LQR": "dashed", _UNIT: "solid", "clairvoyant": "dotted"}
+_LINES: dict[str, Any] = {"LQR": "dashed", _UNIT: "solid", "clairvoyant": "dotted"}
 _Panel = tuple[str, bool]  # a title, and whether its curves are ratios
 
 

@@ -37,10 +37,8 @@ def _resampled(stratum: Array, rng: np.random.Generator) -> Array:
     """Shape (RESAMPLES, stratum.size)."""
     if stratum.size == stratum.shape[-1]:
         return rng.choice(np.sort(stratum.ravel()), (RESAMPLES, stratum.size))
-    picks = tuple(
-        rng.integers(axis.size, size=(RESAMPLES, *axis.shape))
-        for axis in np.indices(stratum.shape, sparse=True)
-    )
+    axes: tuple[Array, ...] = np.indices(stratum.shape, sparse=True)
+    picks = tuple(rng.integers(axis.size, size=(RESAMPLES, *axis.shape)) for axis in axes)
     return np.asarray(stratum[picks].reshape(RESAMPLES, -1))
 
 

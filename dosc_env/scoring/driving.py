@@ -104,11 +104,11 @@ def _by_turns(env: AECEnv[Any, Any, Any], controller: Controller, seed: int) -> 
             for name in names:
                 env.step(controller.function(env.observe(name)))
         else:
-            early = [copy.copy(env.observe(name)) for name in names]
+            early: list[Any] = [copy.copy(env.observe(name)) for name in names]
             if any(seen is None for seen in early):
                 raise InputError(_ONLY_ON_ITS_TURN)
             for name, seen, action in zip(names, early, _actions(controller, early), strict=True):
-                if not np.array_equal(env.observe(name), seen):
+                if not np.array_equal(np.asarray(env.observe(name)), seen):
                     raise InputError(_ONLY_ON_ITS_TURN)
                 env.step(action)
         yield

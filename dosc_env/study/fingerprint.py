@@ -183,6 +183,8 @@ class _Describer:
         ):
             return self(value.__wrapped__)
         if type(value).__module__.startswith("torch") and hasattr(value, "detach"):
+            if value.is_meta:  # a placeholder, as TorchRL leaves in a shared network
+                return self(tuple(value.shape))
             return self(value.detach().cpu().numpy())  # a tensor's pickle holds its address
         try:
             recipe = value.__reduce_ex__(4)

@@ -1,0 +1,106 @@
+"""MAPPO, and the base gain that the learners start from."""
+
+import control
+import numpy as np
+import pytest
+import torch
+from helpers import A, B, play, small
+from numpy.testing import assert_allclose
+
+import dosc_env
+from agents import MAPPO, PPO, SavedPolicy, Zero
+from agents.rl import mappo
+from agents.rl.baselines import tuned_settings
+from agents.rl.run import Frame, Run
+from dosc_env import costs
+from dosc_env.errors import InputError
+
+TINY = {"steps": 200, "copies": 2, "n_steps": 6, "batches": 1, "net_arch": [8]}
+
+
+def learner(track="full", **changes):
+    settings = tuned_settings("mappo", False, "default") | TINY | changes
+    run = Run("mappo", False, 0, settings, {"message_size": 3, "history": 1}, track)
+    scenario = small(horizon=20)
+    torch.manual_seed(0)
+    return mappo._Learner(Frame.of(run, scenario), scenario)
+
+
+def shake(model, size):
+    for parameter in model.parameters():
+        parameter.data += size * torch.randn_like(parameter)
+
+
+@pytest.mark.parametrize("track", ["full", "unknown-dynamics", "output", "bandit"])
+def test_the_exported_network_is_the_actor(track):
+    it = learner(track)
+    shake(it._actor, 0.05)
+    it.collect()
+    raw, span = it._batch.observe(np.float64), it._frame.span
+    with torch.no_grad():
+        seen = it._normalised(raw)
+        units, sent = it._actor(seen).clamp(-1, 1).numpy(), it._actor.message(seen).numpy()
+    expected = it._frame.actions(raw, np.dstack((units, sent)))
+    expected[..., 1:] = it._message_unit * sent
+    assert np.abs(sent).max() > 0.01
+    assert_allclose(it.export()(raw), expected.clip(span.low, span.high), atol=1e-5)
+
+
+def test_replayed_messages_are_those_that_the_gossip_would_have_carried():
+    it = learner()
+    rounds, actor, P = it.collect(), it._actor, torch.from_numpy(it._P).float()
+    assert_allclose(rounds.observations[1:, ..., actor.heard], P @ rounds.sent[:-1], atol=1e-5)
+    shake(actor.news, 0.1)
+    with torch.no_grad():
+        replayed = actor.replayed(rounds.observations, rounds.sent, rounds.goes_on, P)
+        assert_allclose(replayed[1:, ..., actor.heard], P @ actor.message(replayed)[:-1], atol=1e-5)
+    assert (replayed - rounds.observations).abs().max() > 0.01
+
+
+def test_advantages_are_discounted_sums_of_errors_within_an_episode():
+    rewards, values = torch.randn(5, 1, 1), torch.randn(6, 1, 1)
+    goes_on = torch.tensor([[1.0], [1], [0], [1], [1]])
+    errors = (rewards + 0.9 * goes_on[..., None] * values[1:] - values[:-1]).flatten()
+    ends = [3, 3, 3, 5, 5]
+    expected = [sum(0.45 ** (s - t) * errors[s] for s in range(t, ends[t])) for t in range(5)]
+    assert_allclose(
+        mappo.advantages(rewards, values, goes_on, 0.9, 0.5).flatten(), expected, atol=1e-6
+    )
+
+
+def test_it_learns_from_nothing_and_its_file_plays_the_same(tmp_path):
+    settings = {"copies": 32, "n_steps": 16, "episode_length": 32, "message_size": 2}
+    trained = MAPPO(steps=100_000, residual=False, log_std_init=-1.5, **settings)
+    trained.train(dosc_env.load_scenario("synthetic", horizon=100)).save(tmp_path / "policy.npz")
+    saved = SavedPolicy(tmp_path / "policy.npz")
+    ours, again, idle = (
+        play("synthetic", c, horizon=500, **c.env_options).cost for c in (trained, saved, Zero())
+    )
+    assert ours == again < 0.92 * idle
+    assert "messages" in saved.knows and "base gain" not in saved.knows
+
+
+@pytest.mark.parametrize("changes", [{"message_size": 0}, {"products": 0}, {"observe_links": True}])
+def test_it_trains_without_each_aid_and_alone(changes):
+    for scenario in (small(horizon=9), small(horizon=9).replace(n_agents=1)):
+        trained = MAPPO(**TINY, **changes).train(scenario)
+        assert np.isfinite(play(scenario, trained, **trained.env_options).cost)
+
+
+def test_it_has_no_centralized_form():
+    with pytest.raises(InputError, match="no centralized form"):
+        MAPPO(centralized=True)
+
+
+@pytest.mark.parametrize("price", [0.25, 16.0])
+def test_the_base_gain_finds_the_price_of_action(price):
+    scenario = small(cost=costs.Quadratic(np.eye(2), [[price]]), horizon=1000, max_action=100.0)
+    settings = tuned_settings("ppo", False, "default")
+    gain = Frame.of(Run("ppo", False, 0, settings, {}), scenario).gain
+    assert_allclose(gain, -control.dlqr(A, B, np.eye(2), price)[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("track", ["unknown-dynamics", "output"])
+def test_no_base_gain_where_the_track_withholds_its_makings(track):
+    trained = PPO(steps=16, copies=1, n_steps=4).train(small(horizon=8), information=track)
+    assert "gain" not in trained.network.arrays and "base gain" not in trained.knows

@@ -1,0 +1,106 @@
+"""SB3's side: a model plays as SB3 plays it, and `DoscVecEnv` keeps SB3's conventions."""
+
+import gymnasium
+import numpy as np
+import pytest
+from helpers import small
+from numpy.testing import assert_allclose
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
+
+import dosc_env
+from agents.rl.vec_env import DoscVecEnv
+from dosc_env import as_controller
+from dosc_env.errors import InputError, InputWarning
+
+SCENARIO = small(horizon=8, max_action=3.0)
+
+
+def trained(env, algorithm=PPO):
+    brief = {"n_steps": 8, "batch_size": 8, "n_epochs": 1} if algorithm is PPO else {}
+    return algorithm("MlpPolicy", env, seed=0, policy_kwargs={"net_arch": [8]}, **brief).learn(16)
+
+
+def cost_by_sb3(model, env):
+    """The agents' mean cost on episode 5, of a `DoscVecEnv` that may play scored ones."""
+    env.seed(5)
+    seen, total = env.reset(), 0.0
+    for _ in range(SCENARIO.horizon):
+        seen, _, _, infos = env.step(model.predict(seen, deterministic=True)[0])
+        total += np.mean([info["network_cost"] for info in infos])
+    return total
+
+
+def cost_by_us(controller):
+    env = dosc_env.parallel_env(SCENARIO, **controller.env_options)
+    return dosc_env.rollout(env, controller, 5).totals.mean()
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+@pytest.mark.parametrize("centralized", [False, True])
+def test_a_model_plays_with_its_normalisation(algorithm, centralized):
+    env = VecNormalize(DoscVecEnv(SCENARIO, 1, centralized, history=1, training=False))
+    model = trained(env, algorithm)
+    env.training = False
+    ours = cost_by_us(as_controller(model, env_options={"history": 1}))
+    assert ours == pytest.approx(cost_by_sb3(model, env), rel=1e-5)
+    with pytest.raises(InputError, match="env_options"):
+        cost_by_us(as_controller(model))
+
+
+def test_a_loaded_model_that_lost_its_normalisation_is_refused(tmp_path):
+    model = trained(env := VecNormalize(DoscVecEnv(SCENARIO, 1)))
+    model.save(tmp_path / "model")
+    with pytest.raises(InputError, match="VecNormalize"):
+        as_controller(loaded := PPO.load(tmp_path / "model"))
+    assert cost_by_us(as_controller(loaded, normalize=env)) == cost_by_us(as_controller(model))
+
+
+def test_wrappers_that_would_be_left_out_are_named():
+    def wrap(env):
+        return gymnasium.wrappers.FrameStackObservation(env, 2)
+
+    model = trained(make_vec_env(lambda: wrap(dosc_env.gym_env(SCENARIO, training=True))))
+    with pytest.warns(InputWarning, match="FrameStackObservation"):
+        as_controller(model)
+    env, total = wrap(dosc_env.gym_env(SCENARIO)), 0.0
+    seen, _ = env.reset(seed=5)
+    for _ in range(SCENARIO.horizon):
+        seen, *_, info = env.step(model.predict(seen, deterministic=True)[0])
+        total += info["network_cost"]
+    assert cost_by_us(as_controller(model, env_wrapper=wrap, joint=True)) == pytest.approx(total)
+
+
+def test_one_call_gives_a_row():
+    model = trained(DoscVecEnv(SCENARIO, 1))
+    results = dosc_env.score(model, SCENARIO, name="mine", beside="lqr", jobs=1)
+    costs = {run.seed: run.cost for run in results.runs if run.controller == "mine"}
+    env = dosc_env.parallel_env(SCENARIO)
+    assert costs == {s: dosc_env.rollout(env, as_controller(model), s).cost for s in range(5)}
+    assert "lqr" in str(results)
+
+
+def test_the_vec_envs_infos_and_graph_are_the_parallel_envs():
+    batch = DoscVecEnv(SCENARIO, 2, link_failure=0.5)
+    env = dosc_env.parallel_env(SCENARIO, link_failure=0.5)
+    env.reset(seed=batch.seed(3)[4])
+    batch.reset()
+    for actions in np.random.default_rng(0).uniform(-4, 4, (5, 8, 1)):
+        infos = batch.step(actions)[3][4:]
+        theirs = env.step(dict(zip(env.agents, actions[4:], strict=True)))[4].values()
+        for one, other in zip(infos, theirs, strict=True):
+            assert_allclose([one[key] for key in other], list(other.values()))
+        assert (batch.links_up[1] == env.links_up).all()
+    assert (batch.edge_index == env.edge_index).all()
+
+
+def test_the_vec_env_honours_indices():
+    batch = DoscVecEnv(SCENARIO, 2)
+    batch.set_attr("mark", "all")
+    batch.set_attr("mark", "some", [1, -1])
+    assert batch.get_attr("mark", [0, 1, 7]) == ["all", "some", "some"]
+    assert batch.get_attr("mark", 2) == ["all"] and len(batch.get_attr("mark")) == 8
+    assert batch.env_is_wrapped(gymnasium.Wrapper, [0, 3]) == [False, False]
+    with pytest.raises(IndexError):
+        batch.get_attr("mark", 8)
