@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import joblib
+import numpy as np
 
 import agents.rl
 from agents.rl.policy import read_network
@@ -19,6 +20,7 @@ from dosc_env import Scenario, Study
 from dosc_env.study.entrants import SHIPPED, build
 
 FOLDER = Path(agents.rl.__file__).parent / "trained"
+_UNITLESS = "weight_", "skip_", "message_factors"
 
 
 class Training(NamedTuple):
@@ -52,7 +54,11 @@ def is_current(training: Training) -> bool:
 def train(training: Training) -> str:
     scenario, learner, track, seed, path = training
     started = time.process_time()
-    build(learner, seed=seed, shipped=False).train(scenario, information=track).save(path)
+    policy = build(learner, seed=seed, shipped=False).train(scenario, information=track)
+    # These act on normalised observations, so half precision holds them in any units.
+    arrays = policy.network.arrays
+    arrays |= {n: a.astype(np.float16) for n, a in arrays.items() if n.startswith(_UNITLESS)}
+    policy.save(path)
     return f"{path.name}: {time.process_time() - started:.0f} s"
 
 

@@ -39,7 +39,7 @@ def test_gymnasiums_check_and_both_registries(name):
     identifier = f"dosc/{name.capitalize()}-v0"
     check_env(gymnasium.make(identifier, horizon=12).unwrapped, skip_render_check=True)
     assert isinstance(gymnasium.make_vec(identifier, 3).unwrapped, type(dosc_env.vector_env()))
-    for kind in ("parallel", "aec"):
+    for kind in ("parallel", "aec") * hasattr(pettingzoo, "make"):  # the oldest has no registry
         assert pettingzoo.make(kind, identifier, n_agents=3).unwrapped.scenario.name == name
 
 

@@ -8,7 +8,7 @@ from benchmarl.environments import TaskClass
 
 from agents.benchmarl.env import GROUP, BatchedEnv
 from agents.rl.action_range import action_range
-from agents.rl.run import VALIDATION_SEED
+from agents.rl.trials import VALIDATION_SEED
 from dosc_env.toolkit import Batch, ScenarioLike, Settings, training_seed
 
 

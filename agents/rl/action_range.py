@@ -33,9 +33,9 @@ def _rest(limits: ActionLimits) -> Array:
     return limits.clip(np.zeros_like(limits.low))
 
 
-def _by_lqr(scenario: Scenario, information: str, seed: int, trial: LQR) -> float:
+def _by_lqr(scenario: Scenario, information: str, seed: int) -> float:
     """How far from rest LQR's actions go, on this track."""
-    actions = rollout(parallel_env(scenario, information=information), trial, seed).actions
+    actions = rollout(parallel_env(scenario, information=information), LQR(), seed).actions
     return _ROOM * float(np.abs(actions - _rest(scenario.limits)).max())
 
 
@@ -62,12 +62,13 @@ def _by_probe(scenario: Scenario, information: str, seed: int) -> float:
 
 
 def action_range(
-    scenario: Scenario, facts: Facts, share: float, seed: int, trial: LQR | None = None
+    scenario: Scenario, facts: Facts, share: float, seed: int, base: float = 0.0
 ) -> ActionRange:
     """Centred on the allowed action nearest to zero, and never wider than the limits need.
 
     It spans `share` of the way to each input's farther limit. Where that is 0 or the limit is
     open, a trial episode tells how large actions have to be, from what the track shows alone.
+    `base` is how far a base gain's actions go, if there is one.
     """
     limits = whole_limits(facts)
     rest = _rest(limits)
@@ -75,11 +76,8 @@ def action_range(
     bounded = np.abs(limits).max(axis=0) < _OPEN
     if share and bounded.all():
         return ActionRange(rest, share * reach, *limits)
-    if facts.information == "unknown-dynamics":
-        needed = _by_probe(scenario, facts.information, seed)
-    else:
-        needed = _by_lqr(scenario, facts.information, seed, trial or LQR())
-    if needed:
+    measure = _by_probe if facts.information == "unknown-dynamics" else _by_lqr
+    if needed := _ROOM * base or measure(scenario, facts.information, seed):
         scale = np.minimum(reach, needed)
     else:  # as when a heater's LQR would only ever cool
         scale = np.where(bounded, reach, _by_probe(scenario, facts.information, seed) or 1.0)

@@ -25,12 +25,15 @@ def _tables() -> dict[str, Any]:
     return tomllib.loads((files("agents.rl") / "settings.toml").read_text("utf-8"))
 
 
-def tuned_settings(algorithm: str, centralized: bool, scenario: str) -> dict[str, Any]:
+def tuned_settings(
+    algorithm: str, centralized: bool, scenario: str, track: str = "full"
+) -> dict[str, Any]:
     """The algorithm's defaults, overlaid with what settings.toml has for this case."""
     tables = _tables()
     settings: dict[str, Any] = {}
     for name in (algorithm, f"{algorithm}-central")[: 1 + centralized]:
         settings |= tables[name]["default"] | tables[name].get(scenario, {})
+        settings |= tables[name].get(track, {})
     return settings
 
 
@@ -123,7 +126,7 @@ class _Baseline(NetworkController):
         return self
 
     def _run(self, case: str, information: str) -> Run:
-        tuned = tuned_settings(self.algorithm, self._centralized, case)
+        tuned = tuned_settings(self.algorithm, self._centralized, case, information)
         options = {name: tuned.pop(name) for name in _ENV_OPTIONS if name in tuned}
         options |= _tables()["tracks"][information] | self._options
         options = {name: value for name, value in options.items() if value}

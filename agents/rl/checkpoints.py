@@ -8,19 +8,14 @@ import numpy as np
 
 from agents.classical import LQR
 from agents.rl.policy import Network, NetworkController
-from agents.rl.run import (
-    FINAL_SEED,
-    VALIDATION_EPISODES,
-    VALIDATION_SEED,
-    for_validation,
-    played_returns,
-)
+from agents.rl.run import for_validation
+from agents.rl.trials import FINAL_SEED, VALIDATION_SEED, played_returns
 from dosc_env import Scenario, hindsight, parallel_env, rollout_summary
 from dosc_env.errors import DoscError
 from dosc_env.toolkit import Batch
 
 Progress = Callable[[int, int], None] | None
-_INTERVALS = 10
+_INTERVALS, _EPISODES = 10, 8
 # A policy may go wrong on one draw of the costs in twenty, so the choice rests on more episodes
 # than the curve, each of whose episodes needs its comparators.
 _CHOOSING_EPISODES = 48
@@ -42,7 +37,7 @@ def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
     if header["env_options"].get("reward") == "local":  # they minimise another cost
         return {}
     env, player = parallel_env(scenario), NetworkController.of(network)
-    seeds = range(VALIDATION_SEED, VALIDATION_SEED + VALIDATION_EPISODES)
+    seeds = range(VALIDATION_SEED, VALIDATION_SEED + _EPISODES)
     runs = [rollout_summary(env, LQR(), seed) for seed in seeds]
     if not any(run.diverged for run in runs):
         found["LQR"] = np.mean([run.totals for run in runs])
@@ -73,9 +68,7 @@ class Checkpoints:
 
     def _add(self, network: Network, marks: list[int]) -> None:
         scores = returns(network, self._scenario, _CHOOSING_EPISODES, VALIDATION_SEED)
-        self._curve += [
-            {"step_count": mark, "return": scores[:VALIDATION_EPISODES]} for mark in marks
-        ]
+        self._curve += [{"step_count": mark, "return": scores[:_EPISODES]} for mark in marks]
         self._kept.append((float(np.mean(scores)), network))
 
     def reached(self, done: int, export: Callable[[], Network]) -> None:
@@ -92,6 +85,6 @@ class Checkpoints:
         best.header.update(
             steps=done,
             curve=self._curve,
-            final_returns=returns(best, self._scenario, 10 * VALIDATION_EPISODES, FINAL_SEED),
+            final_returns=returns(best, self._scenario, 10 * _EPISODES, FINAL_SEED),
         )
         return best

@@ -8,8 +8,9 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from torch import Tensor
 
 from agents.rl.checkpoints import Checkpoints
-from agents.rl.mappo_model import Actor, Critic, Layout
-from agents.rl.policy import OBSERVATION_CLIP, Network, news_size
+from agents.rl.layout import Layout
+from agents.rl.mappo_model import Actor, Critic
+from agents.rl.policy import OBSERVATION_CLIP, Network
 from agents.rl.run import Frame
 from dosc_env import Scenario
 from dosc_env.toolkit import Array, Batch, training_seed
@@ -53,11 +54,8 @@ class _Learner:
         self._frame, self._settings, size = frame, run.settings, facts.observation_size
         self._batch = Batch(run.episodes(scenario), run.settings["copies"], **run.keywords)
         self._batch.reset(training_seed(run.seed))
-        cause = facts.state_size if facts.information in ("full", "bandit") else facts.action_size
-        own = facts.output_size + cause
-        first = own + 2 * news_size(facts)
-        self._heard = slice(first, first + facts.message_size)
-        layout = Layout(size, slice(own), slice(own, first), self._heard)
+        layout = Layout.of(facts)
+        self._heard = layout.heard
         # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
         self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
         self._actor = Actor(layout, facts.action_size, run.settings)
@@ -123,9 +121,7 @@ class _Learner:
         if settings["team_baseline"] and self._frame.facts.n_agents > 1:
             # Agents of one copy meet the same luck, which no critic can foresee.
             gains = gains - gains.mean(dim=-1, keepdim=True)
-        # Each copy has its own scale, as the score is a ratio in each episode.
-        axes = (0, 2) if settings["by_copy"] else None
-        gains = (gains - gains.mean()) / (gains.square().mean(axes, keepdim=True).sqrt() + _TINY)
+        gains = (gains - gains.mean()) / (gains.std(correction=0) + _TINY)
         return _Rounds(seen, units, densities, sent, goes_on, gains, targets)
 
     def improve(self, rounds: _Rounds, remaining: float) -> None:

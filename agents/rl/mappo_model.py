@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from agents.rl.layout import Layout
 from agents.rl.policy import OBSERVATION_CLIP
 from dosc_env.toolkit import Array
 
-_SHORTEST_MEMORY = 4  # rounds
 # A slow average is small, so what feeds it is weighed by more than 1 − retention.
 _INTAKE_POWER = 0.75
 _SKIP_RATE = 0.25  # these weights meet the action directly, so they move in smaller steps
@@ -69,20 +69,12 @@ class _Quadratic(nn.Module):
         }
 
 
-class Layout(NamedTuple):
-    """Where an observation has what."""
-
-    size: int
-    own: slice  # the state or output, and its last cause
-    news: slice  # of the costs
-    heard: slice
-
-    def marks(self, *parts: slice) -> Tensor:
-        """A row for each part, which is 1 on its entries."""
-        rows = torch.zeros(len(parts), self.size)
-        for row, part in zip(rows, parts, strict=True):
-            row[part] = 1
-        return rows
+def _marks(size: int, *parts: slice) -> Tensor:
+    """A row for each part, which is 1 on its entries."""
+    rows = torch.zeros(len(parts), size)
+    for row, part in zip(rows, parts, strict=True):
+        row[part] = 1
+    return rows
 
 
 class Actor(nn.Module):
@@ -90,7 +82,7 @@ class Actor(nn.Module):
 
     The gossip hands an agent the mix of its own and its neighbours' last messages, so a message is
     its memory too: message = retention · heard + intake · a function of the rest that it sees.
-    Each place in a message has its own fixed retention, for up to `memory` rounds.
+    Each place in a message has its own fixed retention, within the range of `memory`.
     Messages carry no exploration noise. They learn by backpropagation through the gossip.
     """
 
@@ -98,14 +90,15 @@ class Actor(nn.Module):
         super().__init__()
         size, own, news, self.heard = layout
         count, products = self.heard.stop - self.heard.start, settings["products"]
-        everything, heard = layout.marks(slice(None), self.heard)
+        of_costs, heard = _marks(size, news, self.heard)
+        self._acts_on = 1 - of_costs * (not settings["direct_news"])
         self.body = _perceptron([size, *settings["net_arch"], k])
-        self.skip = _Quadratic(everything, layout.marks(self.heard, own), k, products)
+        self.skip = _Quadratic(self._acts_on, _marks(size, self.heard, own), k, products)
         self.news = _Quadratic(
-            1 - heard, layout.marks(news, own), count, products, start=(settings["linear_start"], 1)
+            1 - heard, _marks(size, news, own), count, products, start=(settings["linear_start"], 1)
         )
         self.log_std = nn.Parameter(torch.full((k,), float(settings["log_std_init"])))
-        rounds = np.geomspace(settings["memory"], settings["shortest"], count)
+        rounds = np.geomspace(*settings["memory"], count)
         self.retention = torch.from_numpy(1 - 1 / rounds).float()
         self._intake = (1 - self.retention) ** _INTAKE_POWER
 
@@ -117,8 +110,8 @@ class Actor(nn.Module):
 
     def forward(self, observations: Tensor) -> Tensor:
         """The mean action, in the learner's units."""
-        mean: Tensor = self.body(observations) + _SKIP_RATE * self.skip(observations)
-        return mean
+        mean: Tensor = self.body(observations * self._acts_on)
+        return torch.add(mean, self.skip(observations), alpha=_SKIP_RATE)
 
     def message(self, observations: Tensor) -> Tensor:
         """In the same units as what is heard."""
@@ -152,6 +145,7 @@ class Actor(nn.Module):
             for i, layer in enumerate(layers)
             for name in ("weight", "bias")
         }
+        found["weight_0"] = found["weight_0"] * self._acts_on
         skip, message = self.skip.parts(), self.news.parts()
         for name in ("linear", "products", "bias"):
             skip[name] = _SKIP_RATE * skip[name]

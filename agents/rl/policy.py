@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.rl.layout import news_size
 from dosc_env import Controller, Facts, toolkit
 from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.toolkit import Array, checks
@@ -29,12 +30,6 @@ def known_model(facts: Facts) -> dict[str, Array]:
         return {}
     model = {"A": facts.system.A, "B": facts.system.B}
     return model | {"C": facts.system.output_matrix} if facts.information == "output" else model
-
-
-def news_size(facts: Facts) -> int:
-    """What an observation mixes of each cost: its value, nothing, or else its gradient."""
-    gradient = facts.state_size + facts.action_size
-    return {"bandit": 1, "output": 0}.get(facts.information, gradient)
 
 
 def _migrated(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any]:
@@ -125,7 +120,8 @@ def read_network(stored: _Path | bytes) -> Network:
     for name in (*_HEADER_KEYS, "mean", "std", *model, *layers):
         if name not in header and name not in arrays:
             raise InputError(f"The policy file is damaged: it lacks {name!r}. Train it again.")
-    return Network(header, arrays)
+    halves = {n: a.astype(np.float32) for n, a in arrays.items() if a.dtype == np.float16}
+    return Network(header, arrays | halves)
 
 
 class NetworkController(Controller):

@@ -1,20 +1,19 @@
 """What is trained, and the frame that a learner's network is set in. Nothing here needs torch."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from agents.classical import LQR
 from agents.rl.action_range import ActionRange, action_range
+from agents.rl.base_gain import base_gain
 from agents.rl.policy import Network, known_model
+from agents.rl.trials import VALIDATION_SEED, Trials
 from dosc_env import Facts, Scenario, parallel_env
-from dosc_env.toolkit import Array, Batch, riccati_gain, training_seed
+from dosc_env.toolkit import Array
 
-VALIDATION_SEED, FINAL_SEED = training_seed(2**32), training_seed(2**32 + 1)
-VALIDATION_EPISODES, _LONGEST_VALIDATION = 8, 2000
-_PRICES = 4.0 ** np.arange(-5, 10)
+_LONGEST_VALIDATION = 2000
 
 
 @dataclass(frozen=True)
@@ -42,42 +41,9 @@ def for_validation(scenario: Scenario) -> Scenario:
     return scenario.replace(horizon=min(scenario.horizon, _LONGEST_VALIDATION))
 
 
-def played_returns(policy: Callable[[Array], Array], batch: Batch, seed: int) -> Array:
-    """The agents' mean return in each copy's first episode."""
-    batch.reset(seed)
-    totals, running = np.zeros(len(batch.seeds)), np.ones(len(batch.seeds), dtype=bool)
-    while running.any():
-        totals += running * batch.step(policy(batch.observe(np.float64))).mean(axis=1)
-        if (finished := batch.finished).any() and (running := running & ~finished).any():
-            batch.restart()
-    return totals
-
-
-def _base(run: Run, scenario: Scenario, facts: Facts) -> tuple[LQR, Array] | None:
-    """The LQR, for Q = I and R = ρI, that validates best, and its gain; None if no gain is better.
-
-    It needs a track that gives the model and the state.
-    """
-    if not run.settings["residual"] or facts.information not in ("full", "bandit"):
-        return None
-    system, (d, k) = facts.system, facts.system.B.shape
-    candidates = [(LQR(), system.neutral_gain)]
-    for R in (price * np.eye(k) for price in _PRICES):
-        if (gain := riccati_gain(system.A, system.B, np.eye(d), R)) is not None:
-            candidates.append((LQR(R=R), gain))
-    short = scenario.replace(horizon=min(scenario.horizon, _LONGEST_VALIDATION // 2))
-    batch = Batch(short, VALIDATION_EPISODES, reward=run.keywords.get("reward", "network"))
-
-    def worth(gain: Array) -> float:
-        return float(played_returns(lambda x: x[..., :d] @ gain.T, batch, VALIDATION_SEED).sum())
-
-    best = max(candidates, key=lambda candidate: worth(candidate[1]))
-    return best if worth(best[1]) > worth(np.zeros((k, d))) else None
-
-
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A learner's ±1 stands for u = gain · x + offset ± scale, before the limits."""
+    """A learner's ±1 stands for u = gain · observation + offset ± scale, before the limits."""
 
     run: Run
     name: str
@@ -89,11 +55,14 @@ class Frame:
     def of(cls, run: Run, scenario: Scenario) -> "Frame":
         short = run.episodes(scenario)
         facts = parallel_env(short, **run.keywords).facts
-        trial, gain = _base(run, scenario, facts) or (LQR(), None)
-        share = float(run.settings["action_share"])
-        span = action_range(short, facts, share, VALIDATION_SEED, trial)
-        if gain is not None:
-            span = span._replace(offset=0 * span.offset)
+        share, gain = float(run.settings["action_share"]), None
+        span = action_range(short, facts, share, VALIDATION_SEED)
+        if run.settings["residual"]:
+            trials = Trials(scenario, run.keywords)
+            if (gain := base_gain(trials, span.scale[: facts.action_size])) is not None:
+                reach = trials.reach(gain, short.horizon)
+                span = action_range(short, facts, share, VALIDATION_SEED, reach)
+                span = span._replace(offset=0 * span.offset)
         return cls(run, scenario.name, facts, span, gain)
 
     def actions(self, observations: Array, units: Array) -> Array:

@@ -42,11 +42,11 @@ class Face:
 
     render_mode: str | None
     listener: Callable[[Array, Round], None] | None = None
+    _renderer: "Renderer | None" = None  # Gymnasium closes even what it failed to make
 
     def __init__(self, scenario: ScenarioLike, settings: Settings, copies: int = 1) -> None:
         self.simulator = Simulator(*resolve(scenario, settings), copies)
         self.render_mode = self.simulator.options.render_mode
-        self._renderer: Renderer | None = None
         if self.render_mode is not None:
             from dosc_env.envs import rendering
 

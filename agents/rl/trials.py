@@ -1,0 +1,68 @@
+"""Episodes that are played to judge a policy, not to train it. None of them is ever scored."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dosc_env import Scenario
+from dosc_env.toolkit import Array, Batch, training_seed
+
+VALIDATION_SEED, FINAL_SEED = training_seed(2**32), training_seed(2**32 + 1)
+_COPIES, _LONGEST, _PROBE_ROUNDS = 8, 1000, 100
+
+
+def played_returns(policy: Callable[[Array], Array], batch: Batch, seed: int) -> Array:
+    """The agents' mean return in each copy's first episode."""
+    batch.reset(seed)
+    totals, running = np.zeros(len(batch.seeds)), np.ones(len(batch.seeds), dtype=bool)
+    while running.any():
+        totals += running * batch.step(policy(batch.observe(np.float64))).mean(axis=1)
+        if (finished := batch.finished).any() and (running := running & ~finished).any():
+            batch.restart()
+    return totals
+
+
+class Trials:
+    """A few episodes to try linear gains on. A gain K plays u = K · observation[:width]."""
+
+    def __init__(self, scenario: Scenario, options: Mapping[str, Any]) -> None:
+        short = scenario.replace(horizon=min(scenario.horizon, _LONGEST))
+        self._batch, self.options = Batch(short, _COPIES, **options), options
+        self.facts = self._batch.facts
+
+    def _silently(self, inputs: Array) -> Array:
+        return np.dstack((inputs, np.zeros((*inputs.shape[:2], self.facts.message_size))))
+
+    def worth(self, gain: Array) -> float:
+        """Its mean return."""
+
+        def policy(seen: Array) -> Array:
+            return self._silently(seen[..., : gain.shape[1]] @ gain.T)
+
+        return float(played_returns(policy, self._batch, VALIDATION_SEED).mean())
+
+    def reach(self, gain: Array, rounds: int) -> float:
+        """How far its actions go from rest in these first rounds, on average over the episodes."""
+        batch, limits, farthest = self._batch, self.facts.action_limits, np.zeros(_COPIES)
+        batch.reset(VALIDATION_SEED)
+        while (rounds := rounds - 1) >= 0 and not batch.finished.any():
+            inputs = limits.clip(batch.observe(np.float64)[..., : gain.shape[1]] @ gain.T)
+            batch.step(self._silently(inputs))
+            away = np.abs(inputs - limits.clip(0 * inputs))
+            farthest = np.maximum(farthest, away.max(axis=(1, 2)))
+        return float(farthest.mean())
+
+    def probed(self, size: Array) -> tuple[Array, ...]:
+        """Observations, random actions within ±size of rest, and the next observations, as rows."""
+        batch, limits, rng = self._batch, self.facts.action_limits, np.random.default_rng(0)
+        rest, rows = limits.clip(np.zeros((_COPIES, self.facts.n_agents, len(size)))), []
+        batch.reset(VALIDATION_SEED)
+        for _ in range(_PROBE_ROUNDS):
+            before = batch.observe(np.float64)
+            inputs = limits.clip(rest + size * rng.uniform(-1, 1, rest.shape))
+            batch.step(self._silently(inputs))
+            rows.append((before, inputs, batch.observe(np.float64)))
+            if batch.finished.any():
+                batch.restart()
+        return tuple(np.vstack(np.vstack(part)) for part in zip(*rows, strict=True))
