@@ -9,10 +9,10 @@ import numpy as np
 from agents.classical import LQR
 from agents.rl.policy import Network, NetworkController
 from agents.rl.run import for_validation
-from agents.rl.trials import FINAL_SEED, VALIDATION_SEED, played_returns
+from agents.rl.trials import FINAL_SEED, VALIDATION_SEED, merit, played_returns
 from dosc_env import Scenario, hindsight, parallel_env, rollout_summary
 from dosc_env.errors import DoscError
-from dosc_env.toolkit import Batch
+from dosc_env.toolkit import Array, Batch
 
 Progress = Callable[[int, int], None] | None
 _INTERVALS, _EPISODES = 10, 8
@@ -21,11 +21,11 @@ _INTERVALS, _EPISODES = 10, 8
 _CHOOSING_EPISODES = 48
 
 
-def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> list[float]:
-    """The agents' mean return on each of several episodes."""
+def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> Array:
+    """Shape (episodes, n)."""
     header = network.header
     batch = Batch(scenario, episodes, information=header["information"], **header["env_options"])
-    return [float(total) for total in played_returns(network, batch, seed)]
+    return played_returns(network, batch, seed)
 
 
 def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
@@ -68,8 +68,9 @@ class Checkpoints:
 
     def _add(self, network: Network, marks: list[int]) -> None:
         scores = returns(network, self._scenario, _CHOOSING_EPISODES, VALIDATION_SEED)
-        self._curve += [{"step_count": mark, "return": scores[:_EPISODES]} for mark in marks]
-        self._kept.append((float(np.mean(scores)), network))
+        shown = scores[:_EPISODES].mean(axis=1).tolist()
+        self._curve += [{"step_count": mark, "return": shown} for mark in marks]
+        self._kept.append((merit(scores), network))
 
     def reached(self, done: int, export: Callable[[], Network]) -> None:
         """Note that `done` steps have been played, by the policy that `export` gives."""
@@ -85,6 +86,8 @@ class Checkpoints:
         best.header.update(
             steps=done,
             curve=self._curve,
-            final_returns=returns(best, self._scenario, 10 * _EPISODES, FINAL_SEED),
+            final_returns=returns(best, self._scenario, 10 * _EPISODES, FINAL_SEED)
+            .mean(axis=1)
+            .tolist(),
         )
         return best

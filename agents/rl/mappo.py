@@ -118,8 +118,7 @@ class _Learner:
         values = self._critic(torch.cat((seen, now[None])))
         gains = advantages(rewards, values, goes_on, gamma, settings["gae_lambda"])
         targets = gains + values[:-1]
-        if settings["team_baseline"] and self._frame.facts.n_agents > 1:
-            # Agents of one copy meet the same luck, which no critic can foresee.
+        if self._frame.run.uses_team_baseline(self._frame.facts.n_agents):
             gains = gains - gains.mean(dim=-1, keepdim=True)
         gains = (gains - gains.mean()) / (gains.std(correction=0) + _TINY)
         return _Rounds(seen, units, densities, sent, goes_on, gains, targets)

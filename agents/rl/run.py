@@ -32,6 +32,10 @@ class Run:
         """Those of its environments."""
         return {**self.env_options, "information": self.information}
 
+    def uses_team_baseline(self, n_agents: int) -> bool:
+        """Whether an agent is judged against its team, which meets the same luck."""
+        return bool(self.settings["team_baseline"]) and n_agents > 1 and not self.centralized
+
     def episodes(self, scenario: Scenario) -> Scenario:
         """The short ones that it trains on."""
         return scenario.replace(horizon=min(scenario.horizon, self.settings["episode_length"]))

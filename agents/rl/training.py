@@ -20,7 +20,7 @@ from dosc_env import Scenario
 from dosc_env.toolkit import Array
 
 
-class _UnitActions(VecEnvWrapper):
+class _Framed(VecEnvWrapper):
     """Lets the learner act in ±1, within its frame. The environment clips the result."""
 
     def __init__(self, venv: DoscVecEnv, frame: Frame) -> None:
@@ -37,9 +37,11 @@ class _UnitActions(VecEnvWrapper):
         self.venv.step_async(wanted.reshape(actions.shape))
 
     def step_wait(self) -> VecEnvStepReturn:
-        outcome = self.venv.step_wait()
-        self._seen = np.asarray(outcome[0])
-        return outcome
+        seen, rewards, dones, infos = self.venv.step_wait()
+        self._seen, n = np.asarray(seen), self.frame.facts.n_agents
+        if self.frame.run.uses_team_baseline(n):
+            rewards = rewards - rewards.reshape(-1, n).mean(axis=1).repeat(n)
+        return seen, rewards, dones, infos
 
 
 def build_model(frame: Frame, scenario: Scenario) -> Any:
@@ -49,9 +51,9 @@ def build_model(frame: Frame, scenario: Scenario) -> Any:
     raw = DoscVecEnv(
         run.episodes(scenario), settings.pop("copies"), run.centralized, **run.keywords
     )
-    for name in ("steps", "episode_length", "action_share", "residual"):
+    for name in ("steps", "episode_length", "action_share", "residual", "team_baseline"):
         del settings[name]
-    env = VecNormalize(_UnitActions(raw, frame), gamma=settings["gamma"], clip_obs=OBSERVATION_CLIP)
+    env = VecNormalize(_Framed(raw, frame), gamma=settings["gamma"], clip_obs=OBSERVATION_CLIP)
     rate = settings.pop("learning_rate")
     policy = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
     if run.algorithm == "ppo":

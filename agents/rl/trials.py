@@ -13,14 +13,20 @@ _COPIES, _LONGEST, _PROBE_ROUNDS = 8, 1000, 100
 
 
 def played_returns(policy: Callable[[Array], Array], batch: Batch, seed: int) -> Array:
-    """The agents' mean return in each copy's first episode."""
+    """Each agent's return in each copy's first episode, shape (copies, n)."""
     batch.reset(seed)
-    totals, running = np.zeros(len(batch.seeds)), np.ones(len(batch.seeds), dtype=bool)
+    totals = np.zeros((len(batch.seeds), batch.facts.n_agents))
+    running = np.ones(len(totals), dtype=bool)
     while running.any():
-        totals += running * batch.step(policy(batch.observe(np.float64))).mean(axis=1)
+        totals += running[:, None] * batch.step(policy(batch.observe(np.float64)))
         if (finished := batch.finished).any() and (running := running & ~finished).any():
             batch.restart()
     return totals
+
+
+def merit(returns: Array) -> float:
+    """The mean over episodes of the worst agent's return, as a score is the worst agent's."""
+    return float(returns.min(axis=1).mean())
 
 
 class Trials:
@@ -35,12 +41,12 @@ class Trials:
         return np.dstack((inputs, np.zeros((*inputs.shape[:2], self.facts.message_size))))
 
     def worth(self, gain: Array) -> float:
-        """Its mean return."""
+        """Its `merit`."""
 
         def policy(seen: Array) -> Array:
             return self._silently(seen[..., : gain.shape[1]] @ gain.T)
 
-        return float(played_returns(policy, self._batch, VALIDATION_SEED).mean())
+        return merit(played_returns(policy, self._batch, VALIDATION_SEED))
 
     def reach(self, gain: Array, rounds: int) -> float:
         """How far its actions go from rest in these first rounds, on average over the episodes."""
