@@ -95,6 +95,7 @@ nav:
       - reference/toolkit.md
       - reference/scoring.md
       - reference/studies.md
+      - reference/benchmarl.md
       - reference/theory.md
       - reference/errors.md
   - Maintaining:

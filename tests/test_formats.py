@@ -51,6 +51,17 @@ def test_version_1_files_open():
     assert (study.name, study.seeds, study.scenarios["hvac"].horizon) == ("version 1", (3,), 10)
 
 
+def test_version_2_files_open():
+    expected = json.loads((DATA / "v2/expected.json").read_text())
+    policy = SavedPolicy(DATA / "v2/policy.npz")
+    run = play("synthetic", policy, horizon=20, information="output", **policy.env_options)
+    assert run.cost == pytest.approx(expected["policy"])
+    results = dosc_env.load_results(DATA / "v2/results")
+    assert [run.cost for run in results.runs] == expected["costs"]
+    assert str(results).count("ppo") >= 2 and results.runs[0].training_seed is None
+    assert dosc_env.Study.load(DATA / "v2/study.toml").information == ("full", "output")
+
+
 @pytest.mark.parametrize("load", [load_episode, SavedPolicy])
 def test_other_files_are_refused(load, tmp_path):
     kind = "dosc-env episode" if load is load_episode else "dosc-env policy"

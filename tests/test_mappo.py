@@ -4,15 +4,15 @@ import control
 import numpy as np
 import pytest
 import torch
-from helpers import A, B, play, small
+from helpers import UNSTABLE, A, B, play, small
 from numpy.testing import assert_allclose
 
 import dosc_env
-from agents import MAPPO, PPO, SavedPolicy, Zero
+from agents import MAPPO, PPO, LinearGain, SavedPolicy, Zero
 from agents.rl import mappo
 from agents.rl.baselines import tuned_settings
 from agents.rl.run import Frame, Run
-from dosc_env import costs
+from dosc_env import LinearSystem, costs
 from dosc_env.errors import InputError
 
 TINY = {"steps": 200, "copies": 2, "n_steps": 6, "batches": 1, "net_arch": [8]}
@@ -100,7 +100,16 @@ def test_the_base_gain_finds_the_price_of_action(price):
     assert_allclose(gain, -control.dlqr(A, B, np.eye(2), price)[0], rtol=1e-6)
 
 
+@pytest.mark.parametrize("unit", [1e-2, 1.0, 1e2])
 @pytest.mark.parametrize("track", ["unknown-dynamics", "output"])
-def test_no_base_gain_where_the_track_withholds_its_makings(track):
-    trained = PPO(steps=16, copies=1, n_steps=4).train(small(horizon=8), information=track)
-    assert "gain" not in trained.network.arrays and "base gain" not in trained.knows
+def test_a_fitted_gain_holds_an_unstable_plant_about_as_well_as_the_riccati_gain(track, unit):
+    system = LinearSystem(UNSTABLE.A, UNSTABLE.B * unit, C=[[1.0, 0.0]])
+    cost = costs.Quadratic(np.diag([1.0, 0.0]), [[unit**2]])
+    scenario = small(system=system, cost=cost, horizon=300, max_action=20 / unit)
+    trained = PPO(steps=4, copies=1, n_steps=2, learning_rate=0.0).train(
+        scenario, information=track
+    )
+    ours = play(scenario, trained, information=track, **trained.env_options).cost
+    gain = -control.dlqr(system.A, system.B, np.diag([1.0, 0.0]), unit**2)[0]
+    assert "base gain" in trained.knows
+    assert ours < {"output": 2.0}.get(track, 1.15) * play(scenario, LinearGain(gain)).cost

@@ -74,7 +74,8 @@ class _Baseline(NetworkController):
             shipped: Whether `train` takes the package's own policy where it has one for this
                 built-in, track, seed and settings. That needs no torch.
             **settings: Any key of agents/rl/settings.toml, such as `steps`, over the tuned values;
-                and the environment's reward, message_size, history and spectral_features.
+                and the environment's reward, message_size, history, spectral_features,
+                observe_links and observe_neighbours.
         """
         self._takes_shipped, self.is_shipped = checks.flag("shipped", shipped), False
         if not shipped:

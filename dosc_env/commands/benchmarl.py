@@ -10,8 +10,6 @@ from dosc_env.commands import arguments
 from dosc_env.model import checks
 from dosc_env.scenarios import load_scenario
 
-_KNOWS = "own cost", "neighbours", "offline training"
-
 
 def benchmarl(options: Namespace) -> int:
     """Train one of BenchMARL's algorithms on a scenario, and score it."""
@@ -27,7 +25,7 @@ def benchmarl(options: Namespace) -> int:
     )
     run.run()
     name = f"benchmarl-{options.algorithm}-{options.model}"
-    entrants = {name: as_controller(run.policy, knows=_KNOWS), "dosc": "dosc", "zero": "zero"}
+    entrants = {name: as_controller(run.policy), "dosc": "dosc", "zero": "zero"}
     results = benchmarking.compare(
         scenario,
         entrants,
