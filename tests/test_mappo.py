@@ -8,7 +8,7 @@ from helpers import UNSTABLE, A, B, play, small
 from numpy.testing import assert_allclose
 
 import dosc_env
-from agents import MAPPO, PPO, LinearGain, SavedPolicy, Zero
+from agents import LQR, MAPPO, PPO, LinearGain, SavedPolicy, Zero
 from agents.rl import mappo
 from agents.rl.baselines import tuned_settings
 from agents.rl.run import Frame, Run
@@ -100,7 +100,7 @@ def test_the_base_gain_finds_the_price_of_action(price):
     assert_allclose(gain, -control.dlqr(A, B, np.eye(2), price)[0], rtol=1e-6)
 
 
-@pytest.mark.parametrize("unit", [1e-2, 1.0, 1e2])
+@pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
 @pytest.mark.parametrize("track", ["unknown-dynamics", "output"])
 def test_a_fitted_gain_holds_an_unstable_plant_about_as_well_as_the_riccati_gain(track, unit):
     system = LinearSystem(UNSTABLE.A, UNSTABLE.B * unit, C=[[1.0, 0.0]])
@@ -110,6 +110,10 @@ def test_a_fitted_gain_holds_an_unstable_plant_about_as_well_as_the_riccati_gain
         scenario, information=track
     )
     ours = play(scenario, trained, information=track, **trained.env_options).cost
-    gain = -control.dlqr(system.A, system.B, np.diag([1.0, 0.0]), unit**2)[0]
-    assert "base gain" in trained.knows
-    assert ours < {"output": 2.0}.get(track, 1.15) * play(scenario, LinearGain(gain)).cost
+    Q, R = np.diag([1.0, 0.0]), [[unit**2]]
+    gain = -control.dlqr(system.A, system.B, Q, R)[0]
+    if track == "output":
+        best = play(scenario, LQR(Q, R, V=[[1e-6]]), information=track)
+    else:
+        best = play(scenario, LinearGain(gain))
+    assert "base gain" in trained.knows and ours < 1.15 * best.cost

@@ -9,14 +9,19 @@ from agents.rl.trials import Trials
 from dosc_env import LinearSystem
 from dosc_env.toolkit import Array, riccati_gain
 
-_PRICES = 4.0 ** np.arange(-5, 10)
+_PRICES = 4.0 ** np.arange(-7, 9)  # in what an action does to the cost, so as to follow the units
 # A fit takes a lasting disturbance for a mode that no input moves, and this keeps its cost finite.
 _DISCOUNT = 0.99
+_EFFECT_ROUNDS = 8
 
 
 def _regulators(A: Array, B: Array, Q: Array) -> Iterator[Array]:
     """For R = ρI, from cheap actions to dear ones."""
-    gains = (riccati_gain(A, B, Q, price * np.eye(B.shape[1])) for price in _PRICES)
+    moved, effect = B, np.finfo(float).tiny
+    for _ in range(min(len(A), _EFFECT_ROUNDS)):
+        moved, effect = A @ moved, effect + np.trace(moved.T @ Q @ moved)
+    prices = _PRICES * 4.0 ** np.round(np.log2(effect) / 2)
+    gains = (riccati_gain(A, B, Q, price * np.eye(B.shape[1])) for price in prices)
     return (gain for gain in gains if gain is not None)
 
 

@@ -32,4 +32,5 @@ class Layout(NamedTuple):
 
     def remembered(self, history: int) -> Array:
         """The places of what is seen and done, now and in the past, on a track without w."""
-        return np.r_[self.own, self.heard.stop + np.arange(history * self.own.stop)]
+        own = self.own.stop
+        return np.append(np.arange(own), self.heard.stop + np.arange(history * own))

@@ -98,7 +98,8 @@ class Actor(nn.Module):
             1 - heard, _marks(size, news, own), count, products, start=(settings["linear_start"], 1)
         )
         self.log_std = nn.Parameter(torch.full((k,), float(settings["log_std_init"])))
-        rounds = np.geomspace(*settings["memory"], count)
+        fastest, slowest = settings["memory"]
+        rounds = np.geomspace(fastest, slowest, count)
         self.retention = torch.from_numpy(1 - 1 / rounds).float()
         self._intake = (1 - self.retention) ** _INTAKE_POWER
 
