@@ -10,7 +10,8 @@ from torch import Tensor, nn
 
 from agents.rl.layout import Layout
 from agents.rl.policy import OBSERVATION_CLIP
-from dosc_env.toolkit import Array
+from dosc_env.errors import InputError
+from dosc_env.toolkit import Array, checks
 
 # A slow average is small, so what feeds it is weighed by more than 1 − retention.
 _INTAKE_POWER = 0.75
@@ -98,8 +99,10 @@ class Actor(nn.Module):
             1 - heard, _marks(size, news, own), count, products, start=(settings["linear_start"], 1)
         )
         self.log_std = nn.Parameter(torch.full((k,), float(settings["log_std_init"])))
-        fastest, slowest = settings["memory"]
-        rounds = np.geomspace(fastest, slowest, count)
+        memory = checks.real_array("memory", settings["memory"])
+        if memory.shape != (2,) or memory.min() < 1:
+            raise InputError("memory must be two numbers of rounds, each at least 1.")
+        rounds = np.geomspace(memory[0], memory[1], count)
         self.retention = torch.from_numpy(1 - 1 / rounds).float()
         self._intake = (1 - self.retention) ** _INTAKE_POWER
 

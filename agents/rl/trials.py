@@ -71,4 +71,4 @@ class Trials:
             rows.append((before, inputs, batch.observe(np.float64)))
             if batch.finished.any():
                 batch.restart()
-        return tuple(np.vstack(np.vstack(part)) for part in zip(*rows, strict=True))
+        return tuple(np.reshape(part, (-1, part[0].shape[-1])) for part in zip(*rows, strict=True))

@@ -14,7 +14,11 @@ from dosc_env.study.records import Record
 from dosc_env.study.results import Scoreboard
 
 _UNIT = "best linear"
-_LINES: dict[str, Any] = {"LQR": "dashed", _UNIT: "solid", "clairvoyant": "dotted"}
+_LINES: dict[str, Any] = {
+    "LQR": "dashed",
+    _UNIT: "solid",
+    "clairvoyant": "dotted",
+}
 _Panel = tuple[str, bool]  # a title, and whether its curves are ratios
 
 
@@ -64,7 +68,7 @@ def learning_figure(results: Scoreboard) -> Figure | None:
     names = dict.fromkeys(name for trainings in panels.values() for name, _ in trainings)
     key = {figures.literal(n): Line2D([], [], **figures.style_of(results, n)) for n in names}
     if any(ratios for _, ratios in panels):
-        key |= {n: Line2D([], [], color="0.3", lw=0.8, ls=style) for n, style in _LINES.items()}
+        key |= {n: Line2D([], [], color="0.3", lw=0.8, ls=dash) for n, dash in _LINES.items()}
     figure.legend(
         key.values(), key, loc="outside upper center", ncols=2 + 2 * columns, frameon=False
     )
