@@ -1,4 +1,4 @@
-"""Train the policies that the package ships: those that the suites `standard` and `tracks` play.
+"""Train the policies that the package ships: those that its suites play.
 
 Without --all it makes only those that are missing or whose settings have changed, so it resumes.
 """
@@ -18,6 +18,7 @@ from agents.rl.run import Run
 from agents.rl.shipped import file_name, fits
 from dosc_env import Scenario, Study
 from dosc_env.study.entrants import SHIPPED, build
+from dosc_env.study.spec import SUITES
 
 FOLDER = Path(agents.rl.__file__).parent / "trained"
 _UNITLESS = "weight_", "skip_", "message_factors"
@@ -37,7 +38,7 @@ def _run(scenario: Scenario, learner: str, track: str, seed: int) -> Run:
 
 def trainings() -> list[Training]:
     found = {}
-    for study in map(Study.load, ("standard", "tracks")):
+    for study in map(Study.load, SUITES):
         for entrant in study.controllers:
             seeds = range((entrant.training_seeds or 1) * SHIPPED[entrant.name].learns_offline)
             for name, scenario in study.scenarios.items():

@@ -81,7 +81,7 @@ def benchmark(
     """Run a study. A controller that raises, hangs or diverges marks its own runs alone.
 
     Args:
-        study: A `Study`, a study file, or a shipped suite: "standard" or "tracks".
+        study: A `Study`, a study file, or a shipped suite: "standard", "recordings" or "tracks".
         out: Each finished run is stored in this folder at once, and the report is written at
             the end. The same call then does only what is missing, damaged or failed.
         jobs: How many run at a time, by default one for each core.
@@ -175,12 +175,13 @@ def score(
     if isinstance(policy, Mapping) == (scenario is not None):
         raise InputError("Give a policy and its scenario, or a dictionary of policies by scenario.")
     standard, runs, outlines = Study.load("standard"), list[Run](), dict[str, Record]()
+    horizon = max(case.horizon for case in standard.scenarios.values())
     rivals = {rival: rival for rival in ([beside] if isinstance(beside, str) else beside)}
     if name in rivals:
         raise InputError(f"{name!r} is beside it too: give the policy another name.")
     for source, each in policy.items() if isinstance(policy, Mapping) else [(scenario, policy)]:
         built_in = isinstance(source, str) and built_in_name(source)
-        case = standard.scenarios[built_in] if built_in else load_scenario(source or "")
+        case = load_scenario(source or "", horizon=horizon if built_in else None)
         if case.name in outlines:
             raise InputError(f"The scenario {case.name!r} appears twice: give each its own name.")
         ours = (

@@ -120,7 +120,7 @@ def test_every_form_shows_it_without_an_lqr_run(quick, tmp_path):
     assert max(map(len, str(results).splitlines())) <= 100
     with (tmp_path / "results.csv").open() as file:
         header, row = csv.reader(file)
-    assert header[-6:-3] == ["failed_claims", "lqr_cost", "gap_closed"]
+    assert header[-7:-4] == ["failed_claims", "lqr_cost", "gap_closed"]
     assert list(map(float, row[-5:-3])) == pytest.approx([lqr.cost, share])
 
     (path,) = tmp_path.glob("comparators/*")

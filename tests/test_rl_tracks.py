@@ -118,3 +118,14 @@ def test_train_then_compare_on_a_track(dosc, tmp_path, quick):
     players = "--controllers", folder / "ppo-seed0.npz", "--seeds", 1
     status, out, _ = dosc("compare", *where, *players, "--information", "full", "unknown-dynamics")
     assert status == 0 and "declined" in out
+
+
+def test_the_range_follows_the_units_where_the_neutral_gain_is_idle():
+    scenario = small(
+        system=LinearSystem([[0.5]], [[1e-3]]),
+        disturbance=disturbances.Gaussian(0.3),
+        cost=costs.Quadratic([[1.0]], [[1e-7]]),
+        horizon=100,
+        action_limits=(-np.inf, np.inf),
+    )
+    assert span(scenario).scale[0] == pytest.approx(2 * 0.3 / 1e-3, rel=0.25)

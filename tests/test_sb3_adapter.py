@@ -1,5 +1,7 @@
 """SB3's side: a model plays as SB3 plays it, and `DoscVecEnv` keeps SB3's conventions."""
 
+import warnings
+
 import gymnasium
 import numpy as np
 import pytest
@@ -46,7 +48,28 @@ def test_a_model_plays_with_its_normalisation(algorithm, centralized):
     ours = cost_by_us(as_controller(model, env_options={"history": 1}))
     assert ours == pytest.approx(cost_by_sb3(model, env), rel=1e-5)
     with pytest.raises(InputError, match="env_options"):
-        cost_by_us(as_controller(model))
+        cost_by_us(as_controller(model, env_options={}))
+    assert cost_by_us(as_controller(model)) == ours
+    assert dosc_env.compare(SCENARIO, {"mine": as_controller(model)}, [5], jobs=1).ok
+
+
+def test_a_policy_keeps_to_the_options_and_track_of_its_training():
+    controller = as_controller(trained(DoscVecEnv(SCENARIO, 1, max_observation=0.1)))
+    with pytest.raises(InputError, match="max_observation"):
+        dosc_env.rollout(dosc_env.parallel_env(SCENARIO), controller, 0)
+    env = dosc_env.parallel_env(SCENARIO, max_observation=0.1, information="bandit")
+    with pytest.raises(InputError, match="It runs on: full"):
+        dosc_env.rollout(env, controller, 0)
+
+
+def test_an_off_policy_model_without_normalisation(tmp_path):
+    model = trained(env := DoscVecEnv(SCENARIO, 1, training=False), SAC)
+    model.save(tmp_path / "model")
+    with pytest.warns(InputWarning, match="if not, False"):
+        as_controller(loaded := SAC.load(tmp_path / "model"))
+    with warnings.catch_warnings(action="error"):
+        controllers = as_controller(model), as_controller(loaded, normalize=False)
+    assert_allclose([cost_by_us(each) for each in controllers], cost_by_sb3(model, env), rtol=1e-5)
 
 
 def test_a_loaded_model_that_lost_its_normalisation_is_refused(tmp_path):
@@ -54,6 +77,9 @@ def test_a_loaded_model_that_lost_its_normalisation_is_refused(tmp_path):
     model.save(tmp_path / "model")
     with pytest.raises(InputError, match="VecNormalize"):
         as_controller(loaded := PPO.load(tmp_path / "model"))
+    for wrong, message in ((VecNormalize(env.venv), "never seen"), ("file.pkl", "must be")):
+        with pytest.raises(InputError, match=message):
+            as_controller(loaded, normalize=wrong)
     assert cost_by_us(as_controller(loaded, normalize=env)) == cost_by_us(as_controller(model))
 
 
@@ -64,6 +90,8 @@ def test_wrappers_that_would_be_left_out_are_named():
     model = trained(make_vec_env(lambda: wrap(dosc_env.gym_env(SCENARIO, training=True))))
     with pytest.warns(InputWarning, match="FrameStackObservation"):
         as_controller(model)
+    with pytest.raises(InputError, match="joint=True"):
+        cost_by_us(as_controller(model, env_wrapper=wrap))
     env, total = wrap(dosc_env.gym_env(SCENARIO)), 0.0
     seen, _ = env.reset(seed=5)
     for _ in range(SCENARIO.horizon):
@@ -92,7 +120,7 @@ def test_the_vec_envs_infos_and_graph_are_the_parallel_envs():
         for one, other in zip(infos, theirs, strict=True):
             assert_allclose([one[key] for key in other], list(other.values()))
         assert (batch.links_up[1] == env.links_up).all()
-    assert (batch.edge_index == env.edge_index).all()
+    assert (batch.edge_index == env.edge_index).all() and (batch.neighbours == env.neighbours).all()
 
 
 def test_the_vec_env_honours_indices():

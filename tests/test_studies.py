@@ -109,7 +109,7 @@ def test_a_damaged_record_is_computed_again(tmp_path, quick):
     again = dosc_env.compare(small(), ["lqr"], 1, tmp_path, jobs=1).runs[0]
     assert again.cost == first.cost and again.record["versions"]["numpy"] == np.__version__
     assert (
-        again.record["format_version"] == 2
+        again.record["format_version"] == 3
         and again.record["settings"]["scenario"]["horizon"] == 30
     )
 
@@ -295,7 +295,9 @@ def test_a_user_error_is_one_line_and_status_2(dosc, arguments, message):
 def test_the_standard_suite_has_everything():
     from dosc_env.study.entrants import SHIPPED
 
-    study = Study.load("standard")
+    study, recordings = Study.load("standard"), Study.load("recordings")
+    assert recordings.controllers == study.controllers
+    assert [*study.scenarios, *recordings.scenarios] == list(Study.load("tracks").scenarios)
     assert {entrant.name for entrant in study.controllers} == set(SHIPPED) and len(
         study.scenarios
     ) == 6

@@ -10,6 +10,7 @@ from dosc_env.toolkit import ActionLimits, Array, Batch
 
 _OPEN = 1e30  # how `ActionLimits` holds a side with no limit
 _ROOM = 2.0  # over what a trial episode needs, as the costs may ask for more
+_IDLE = 0.05  # of the actions that would move the plant as much as the disturbance does
 _PROBE_COPIES = 8
 _PROBE_SIZE = 1e-3  # the plant is linear, so any size will do that neither clips nor diverges
 
@@ -61,6 +62,13 @@ def _by_probe(scenario: Scenario, information: str, seed: int) -> float:
     return _ROOM * float(np.sqrt(np.mean(pushes) * alone / moved)) if moved else 0.0
 
 
+def _measured(scenario: Scenario, information: str, seed: int) -> float:
+    """By LQR, unless that is idle: its R = I may be dear in these units, or it may only cool."""
+    probed = _by_probe(scenario, information, seed)
+    regulated = 0.0 if information == "unknown-dynamics" else _by_lqr(scenario, information, seed)
+    return regulated if regulated > _IDLE * probed else probed
+
+
 def action_range(
     scenario: Scenario, facts: Facts, share: float, seed: int, base: float = 0.0
 ) -> ActionRange:
@@ -76,9 +84,8 @@ def action_range(
     bounded = np.abs(limits).max(axis=0) < _OPEN
     if share and bounded.all():
         return ActionRange(rest, share * reach, *limits)
-    measure = _by_probe if facts.information == "unknown-dynamics" else _by_lqr
-    if needed := _ROOM * base or measure(scenario, facts.information, seed):
+    if needed := _ROOM * base or _measured(scenario, facts.information, seed):
         scale = np.minimum(reach, needed)
-    else:  # as when a heater's LQR would only ever cool
-        scale = np.where(bounded, reach, _by_probe(scenario, facts.information, seed) or 1.0)
+    else:
+        scale = np.where(bounded, reach, 1.0)
     return ActionRange(rest, np.where(bounded & (share > 0), share * reach, scale), *limits)

@@ -58,6 +58,11 @@ class DoscVecEnv(VecEnv):
         super().__init__(copies * self._rows, observations, Box(low, high))
 
     @property
+    def neighbours(self) -> Array:
+        """Who is in each place of `observe_neighbours`, shape (n, largest degree); −1 is nobody."""
+        return self.simulator.neighbours
+
+    @property
     def links_up(self) -> Array:
         """Which columns of `edge_index` were up in the last round, shape (copies, 2·edges)."""
         return self.simulator.links_up

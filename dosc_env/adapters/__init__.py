@@ -5,8 +5,18 @@ from typing import Any
 
 from dosc_env.adapters import rllib, sb3, torchrl
 from dosc_env.adapters.player import Player, descends_from
+from dosc_env.envs.information import Facts
+from dosc_env.envs.options import SEEN_OPTIONS
 from dosc_env.errors import InputError
 from dosc_env.scoring.controller import Controller, FunctionController
+
+
+class _Adapted(FunctionController):
+    function: Player
+
+    def check(self, facts: Facts) -> None:
+        if (options := self.function.trained_with) is not None:
+            facts.require_track("This policy", options.information)
 
 
 def _player(policy: object, normalize: object, wrapped: bool) -> Player:
@@ -39,14 +49,18 @@ def as_controller(
         policy: A Stable-Baselines3 model, an RLlib algorithm or `RLModule`, or a TorchRL policy
             that maps an "observation" key to an "action" key. It may be shared by the agents or
             drive them all.
-        normalize: The `VecNormalize` that an SB3 model was trained with, if the model has lost it.
-        env_options: The options that it was trained with, such as {"history": 4}.
+        normalize: The `VecNormalize` that an SB3 model was trained with, if the model has lost it;
+            False if it had none.
+        env_options: The options that it was trained with, such as {"history": 4}. An SB3 model
+            that still has our environment tells them itself.
         env_wrapper: A function that puts the wrappers that it was trained with on a `parallel_env`.
         joint: True if `env_wrapper` takes a `gym_env` instead.
         knows: As `Controller.knows`.
     """
     player = _player(policy, normalize, env_wrapper is not None)
-    return FunctionController(
+    if env_options is None and player.trained_with is not None:
+        env_options = {n: value for n in SEEN_OPTIONS if (value := getattr(player.trained_with, n))}
+    return _Adapted(
         player,
         "joint" if joint else "batch",
         knows=knows,

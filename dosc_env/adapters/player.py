@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dosc_env.envs.options import Options
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 
@@ -19,10 +20,12 @@ class Player(ABC):
 
     Attributes:
         shape: Of one observation that the policy takes.
+        trained_with: The options of its training environment, where it still has that.
     """
 
     shape: tuple[int, ...]
     memory: Any = None
+    trained_with: Options | None = None
 
     def forget(self) -> None:
         self.memory = None

@@ -123,7 +123,7 @@ def add_to(add_command: arguments.AddCommand) -> None:
     _add_running(parser)
 
     parser = add_command("benchmark", benchmark)
-    parser.add_argument("study", help='a TOML file, "standard" or "tracks"')
+    parser.add_argument("study", help='a TOML file, "standard", "recordings" or "tracks"')
     arguments.add_overrides(parser)
     arguments.add_information(parser, several=True, default=None)
     parser.add_argument("--seeds", type=int, metavar="N", help="0 to N-1 (default: the study's)")

@@ -98,6 +98,11 @@ class Options:
 
 
 OPTIONS = tuple(field.name for field in fields(Options))
+# Those that change what a policy sees or sends.
+SEEN_OPTIONS = (
+    *("message_size", "history", "spectral_features"),
+    *("observe_links", "observe_neighbours", "max_observation"),
+)
 
 
 def env_options(options: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import matplotlib
 import numpy as np
@@ -34,7 +34,7 @@ def _label(row: Standing) -> str:
 
 class _Style(TypedDict):
     color: str
-    linestyle: str
+    linestyle: Any
 
 
 def style_of(results: Scoreboard, controller: str) -> _Style:

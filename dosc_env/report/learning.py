@@ -52,7 +52,8 @@ def _draw(
             axes.axhline(heights[-1], color="0.3", linewidth=0.8, linestyle=style, zorder=1)
     figures.cost_axis(axes, best, heights)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.set(xlabel="training steps", ylabel="cost / best linear" if ratios else "minus the return")
+    quantity = "cost / best linear" if ratios else "minus the return"
+    axes.set(xlabel="training steps", ylabel=f"{quantity} (stretched)")
 
 
 def learning_figure(results: Scoreboard) -> Figure | None:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,9 +10,10 @@ import gymnasium
 import numpy as np
 from pettingzoo import AECEnv, ParallelEnv
 
+from dosc_env.envs.options import SEEN_OPTIONS
 from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.envs.single import DoscGymEnv
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
 from dosc_env.model.arrays import Array
 from dosc_env.scoring.controller import Controller, FunctionController
 
@@ -41,6 +43,17 @@ def _is_joint(controller: Controller) -> bool:
     return isinstance(controller, FunctionController) and controller.inputs == "joint"
 
 
+def check_options(env: Playable, controller: Controller) -> None:
+    """A policy that is shown other observations than it asks for still gives a number."""
+    made, asked = bare(env).simulator.options, controller.env_options
+    if all(getattr(made, name) == asked[name] for name in SEEN_OPTIONS if name in asked):
+        return
+    advice = f"This controller needs an environment made with its env_options, {dict(asked)}."
+    if isinstance(controller, FunctionController):
+        raise InputError(advice)
+    warnings.warn(advice, InputWarning, stacklevel=4)  # its own code may know better
+
+
 def with_own_wrapper(env: Playable, controller: Controller) -> Playable:
     """`env` inside the controller's `env_wrapper`, if it has one."""
     if controller.env_wrapper is None:
@@ -49,7 +62,18 @@ def with_own_wrapper(env: Playable, controller: Controller) -> Playable:
         raise InputError("This controller brings its own env_wrapper: give it a bare environment.")
     if _is_joint(controller):
         face = DoscGymEnv(face.scenario, **dataclasses.asdict(face.simulator.options))
-    wrapped: Playable = controller.env_wrapper(face)
+    try:
+        wrapped: Playable = controller.env_wrapper(face)
+    except (AssertionError, TypeError) as error:  # how wrappers refuse another kind of environment
+        raise InputError(
+            f"The env_wrapper failed on a {type(face).__name__} with {error!r}. Gymnasium's "
+            'wrappers need joint=True in as_controller, or inputs="joint".'
+        ) from error
+    if not isinstance(wrapped, ParallelEnv | AECEnv | gymnasium.Env):
+        raise InputError(
+            "An env_wrapper must give a PettingZoo or Gymnasium environment, not a "
+            f"{type(wrapped).__name__}: do that work inside the policy."
+        )
     if bare(wrapped) is not face:
         raise InputError("An env_wrapper must wrap the environment that it is given, not make one.")
     return wrapped
@@ -104,7 +128,10 @@ def _by_turns(env: AECEnv[Any, Any, Any], controller: Controller, seed: int) -> 
             for name in names:
                 env.step(controller.function(env.observe(name)))
         else:
-            early: list[Any] = [copy.copy(env.observe(name)) for name in names]
+            try:
+                early: list[Any] = [copy.copy(env.observe(name)) for name in names]
+            except AttributeError as error:  # SuperSuit has stored nothing for that agent yet
+                raise InputError(_ONLY_ON_ITS_TURN) from error
             if any(seen is None for seen in early):
                 raise InputError(_ONLY_ON_ITS_TURN)
             for name, seen, action in zip(names, early, _actions(controller, early), strict=True):

@@ -7,7 +7,7 @@ from dosc_env.errors import InputError
 from dosc_env.model import budgets
 from dosc_env.scoring import tape
 from dosc_env.scoring.controller import Controller
-from dosc_env.scoring.driving import Playable, bare, with_own_wrapper
+from dosc_env.scoring.driving import Playable, bare, check_options, with_own_wrapper
 from dosc_env.scoring.episode import Episode, Summary, checkpoints
 from dosc_env.scoring.problem import Problem
 
@@ -20,6 +20,7 @@ def _prepared(env: Playable, controller: object) -> Playable:
             "dosc_env.Controller, or wrap a function in dosc_env.FunctionController, or a "
             "trained model in dosc_env.as_controller."
         )
+    check_options(env, controller)
     return with_own_wrapper(env, controller)
 
 

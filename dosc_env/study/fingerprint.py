@@ -214,7 +214,9 @@ class _Describer:
             return {"name": name, "sha256": package_digest(package)}
         if package in sys.stdlib_module_names or id(value) in self._code_seen:
             return name
-        closure = [self._cell(cell) for cell in getattr(value, "__closure__", None) or ()]
+        # A module's own `__getattr__` may raise anything at a name that it lacks.
+        cells = None if isinstance(value, types.ModuleType) else getattr(value, "__closure__", None)
+        closure = [self._cell(cell) for cell in cells or ()]
         if file is not None and not is_users(file):
             versions = [importlib.metadata.version(d) for d in _distributions().get(package, ())]
             source = file_digest(file) if os.path.isfile(file) else None  # not in a zip

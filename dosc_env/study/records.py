@@ -168,7 +168,9 @@ def _check_grid(record: Record) -> None:
     cell = operator.itemgetter("scenario", "information", "controller")
     seeds = {place["seed"] for place in record["runs"]}
     runs = [(*cell(p), p.get("training_seed") or 0, p["seed"]) for p in record["runs"]]
-    trainings = {(name, 0) for name in record["controllers"]} | {run[2:4] for run in runs}
+    trainings = {(name, 0) for name in record["controllers"]} | {
+        run[2:4] for run in runs if run[2] in record["controllers"]
+    }
     declined = {cell(place) for place in record["declined"]}
     cells = itertools.product(record["scenarios"], record["tracks"], trainings, seeds)
     grid = [(scenario, track, *training, seed) for scenario, track, training, seed in cells]

@@ -17,7 +17,7 @@ from dosc_env.study.entrants import ControllerLike, Entrant
 from dosc_env.study.study_file import read_study
 from dosc_env.study.tracks import FULL, checked_tracks
 
-SUITES = ("standard", "tracks")
+SUITES = ("standard", "recordings", "tracks")
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]
 _Entry = ControllerLike | Entrant
@@ -111,7 +111,7 @@ class Study:
         """Read a study file.
 
         Args:
-            source: A TOML file, or a shipped suite: "standard" or "tracks".
+            source: A TOML file, or a shipped suite: "standard", "recordings" or "tracks".
             information: A track or a list of them, in place of the file's.
             **overrides: Those of `Scenario.replace`, for every scenario and over the file's.
         """

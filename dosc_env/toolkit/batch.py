@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from dosc_env.envs.neighbours import Places
 from dosc_env.envs.options import Settings, resolve
 from dosc_env.envs.simulator import Simulator
 from dosc_env.errors import InputError, OutOfOrderError
@@ -24,6 +25,7 @@ class Batch:
         scenario: The problem, with the settings applied.
         facts: What a controller may know of it.
         max_observation: What observations are clipped to; infinite unless it was set.
+        options: The settings that do not change the scenario, as attributes.
     """
 
     def __init__(self, scenario: ScenarioLike, copies: int, **settings: Unpack[Settings]) -> None:
@@ -32,7 +34,7 @@ class Batch:
         if options.render_mode is not None:
             raise InputError("A batch does not render: use dosc_env.parallel_env for that.")
         self.scenario, self.facts = self._simulator.scenario, self._simulator.facts
-        self.max_observation = options.max_observation or np.inf
+        self.max_observation, self.options = options.max_observation or np.inf, options
 
     def reset(self, seed: int | None = None) -> None:
         """Start every copy.
@@ -73,6 +75,11 @@ class Batch:
             "network_cost": played.network_costs.copy(),
             "clipped": played.clipped.copy(),
         }
+
+    @property
+    def neighbours(self) -> Array:
+        """Who is in each place of `observe_neighbours`, shape (n, largest degree); −1 is nobody."""
+        return np.asarray(Places(self.scenario.network).agents)
 
     @property
     def links_up(self) -> Array:

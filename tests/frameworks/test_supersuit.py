@@ -167,3 +167,23 @@ def test_a_policy_is_scored_on_its_stacked_frames(face):
     episode = dosc_env.rollout(supersuit.frame_stack_v1(bare(face), 2), stacked, 0)
     memory = [*np.zeros((4, 2)), *episode.states.reshape(-1, 2)]
     assert episode.cost == pytest.approx(dosc_env.rollout(bare(), by_history, 0).cost, rel=1e-6)
+
+
+def test_a_study_takes_a_wrapper_that_names_the_module():
+    import supersuit
+
+    def wrap(env):
+        return supersuit.frame_stack_v1(env, 2)
+
+    policy = FunctionController(lambda frames: -0.2 * frames[1:2], env_wrapper=wrap)
+    (run,) = dosc_env.compare(SCENARIO, {"mine": policy}, 1, jobs=1).runs
+    assert run.cost == dosc_env.rollout(dosc_env.parallel_env(SCENARIO), policy, 0).cost
+
+
+@pytest.mark.parametrize("name", WITH_A_MEMORY)
+def test_what_updates_by_turns_cannot_serve_all_agents_at_once(name):
+    import supersuit
+
+    env = getattr(supersuit, name)(bare(dosc_env.env), *EFFECTS[name][0])
+    with pytest.raises(dosc_env.errors.InputError, match="only on its turn"):
+        dosc_env.rollout(env, FunctionController(lambda rows: rows[:, :1], "batch"), 0)
