@@ -121,7 +121,7 @@ def test_every_form_shows_it_without_an_lqr_run(quick, tmp_path):
     with (tmp_path / "results.csv").open() as file:
         header, row = csv.reader(file)
     assert header[-7:-4] == ["failed_claims", "lqr_cost", "gap_closed"]
-    assert list(map(float, row[-5:-3])) == pytest.approx([lqr.cost, share])
+    assert list(map(float, row[-6:-4])) == pytest.approx([lqr.cost, share])
 
     (path,) = tmp_path.glob("comparators/*")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"lqr_cost": None}))

@@ -296,7 +296,7 @@ def test_the_standard_suite_has_everything():
     from dosc_env.study.entrants import SHIPPED
 
     study, recordings = Study.load("standard"), Study.load("recordings")
-    assert recordings.controllers == study.controllers
+    assert list(map(vars, recordings.controllers)) == list(map(vars, study.controllers))
     assert [*study.scenarios, *recordings.scenarios] == list(Study.load("tracks").scenarios)
     assert {entrant.name for entrant in study.controllers} == set(SHIPPED) and len(
         study.scenarios

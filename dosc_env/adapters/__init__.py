@@ -18,6 +18,10 @@ class _Adapted(FunctionController):
         if (options := self.function.trained_with) is not None:
             facts.require_track("This policy", options.information)
 
+    def start(self) -> None:
+        self.check(self.facts)
+        super().start()
+
 
 def _player(policy: object, normalize: object, wrapped: bool) -> Player:
     if descends_from(policy, "stable_baselines3"):

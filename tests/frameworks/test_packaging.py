@@ -33,4 +33,5 @@ def test_an_installed_copy_compares(route, tmp_path):
     subprocess.run([site / "bin/dosc", *command.split()], cwd=tmp_path, env=env, check=True)
     for name in ("dosc_env/py.typed", "agents/py.typed", "dosc_env/study/standard.toml"):
         assert (site / name).exists()
+    assert (site / "agents/rl/trained/hvac-full-mappo-seed0.npz").exists()
     assert (tmp_path / "o/report.html").exists()
