@@ -19,6 +19,7 @@ _LINES: dict[str, Any] = {
     _UNIT: "solid",
     "clairvoyant": "dotted",
 }
+_UNLIKE = 4  # trainings this many times longer than others call for a logarithmic axis
 _Panel = tuple[str, bool]  # a title, and whether its curves are ratios
 
 
@@ -51,6 +52,12 @@ def _draw(
             heights.append(float(np.mean(levels)))
             axes.axhline(heights[-1], color="0.3", linewidth=0.8, linestyle=style, zorder=1)
     figures.cost_axis(axes, best, heights)
+    lengths = [training["curve"][-1][0] for _, training in trainings]
+    if 0 < _UNLIKE * min(lengths) < max(lengths):
+        axes.set_xscale(
+            "symlog", linthresh=10 ** math.ceil(math.log10(min(lengths) / 10)), linscale=0.5
+        )
+        axes.set_xlim(left=0)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     quantity = "cost / best linear" if ratios else "minus the return"
     axes.set(xlabel="training steps", ylabel=f"{quantity} (stretched)")
