@@ -1,5 +1,7 @@
 """The policies in agents/rl/trained are those of today's settings, and need no torch."""
 
+import dataclasses
+
 import pytest
 from helpers import BUILT_INS, ROOT, play, python
 from retrain import FOLDER, is_current, trainings
@@ -58,9 +60,12 @@ print(results.ok, results)
 )
 def test_a_changed_built_in_is_trained_for(changes, monkeypatch):
     monkeypatch.setattr("agents.rl.baselines._trained", lambda *_: 1 / 0)
-    assert PPO(shipped=True).train(dosc_env.load_scenario("synthetic", horizon=9)).is_shipped
+    scenario = dosc_env.load_scenario("synthetic", horizon=9)
+    assert PPO(shipped=True).train(scenario).is_shipped
+    parts = changes.keys() & {"cost", "disturbance"}
+    changed = dataclasses.replace(scenario, **changes) if parts else scenario.replace(**changes)
     with pytest.raises(ZeroDivisionError):
-        PPO(shipped=True).train(dosc_env.load_scenario("synthetic", horizon=9).replace(**changes))
+        PPO(shipped=True).train(changed)
 
 
 def test_other_settings_are_trained_for():
