@@ -16,7 +16,7 @@ from dosc_env.toolkit import Array, Batch
 
 Progress = Callable[[int, int], None] | None
 _INTERVALS, _EPISODES = 10, 8
-# A policy may go wrong on one draw of the costs in twenty, so the choice rests on more episodes
+# A policy may go wrong on a rare draw of the costs, so the choice rests on more episodes
 # than the curve, each of whose episodes needs its comparators.
 _CHOOSING_EPISODES = 48
 

@@ -59,10 +59,7 @@ class _Learner:
         # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
         self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
         self._actor = Actor(layout, facts.action_size, run.settings)
-        self._critic, self._P = (
-            Critic(size, run.settings),
-            facts.network.mix(np.eye(facts.n_agents)),
-        )
+        self._critic, self._P = Critic(size, run.settings), np.array(facts.network.P)
         self._optimiser = torch.optim.Adam(
             [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
         )
@@ -84,11 +81,11 @@ class _Learner:
         scaled = torch.from_numpy((observations - self._mean) / self._std).float()
         return scaled.clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
 
-    def _play(self) -> tuple[Tensor, ...]:
+    def _play(self, t: int) -> tuple[Tensor, ...]:
         """One round. `cut` is the value of where a truncated episode stopped."""
         batch, actor, k = self._batch, self._actor, self._frame.facts.action_size
         raw = batch.observe(np.float64)
-        self._seen.update(raw[:, self._round % raw.shape[1]])
+        self._seen.update(raw[:, t % raw.shape[1]])
         mean = actor(seen := self._normalised(raw))
         units = mean + actor.log_std.exp() * torch.randn_like(mean)
         sent = actor.message(seen)
@@ -104,9 +101,8 @@ class _Learner:
 
     @torch.no_grad()
     def collect(self) -> _Rounds:
-        settings, rounds = self._settings, []
-        for self._round in range(settings["n_steps"]):
-            rounds.append(self._play())
+        settings = self._settings
+        rounds = [self._play(t) for t in range(settings["n_steps"])]
         seen, units, densities, sent, goes_on, rewards, cut = map(
             torch.stack, zip(*rounds, strict=True)
         )

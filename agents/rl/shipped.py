@@ -29,9 +29,9 @@ def _behaviour(scenario: Scenario, information: str) -> Array:
     return np.concatenate([*found, scenario.network.edge_index.ravel()])
 
 
-def _is_as_shipped(scenario: Scenario, information: str) -> bool:
-    """Whether it is a built-in with nothing changed but its horizon."""
-    if not is_built_in(scenario) or scenario.plant is not None:
+def _is_unchanged(scenario: Scenario, information: str) -> bool:
+    """Whether this built-in has nothing changed but its horizon."""
+    if scenario.plant is not None:
         return False
     ours = load_scenario(scenario.name, horizon=scenario.horizon)
     return np.array_equal(_behaviour(scenario, information), _behaviour(ours, information))
@@ -46,7 +46,7 @@ def fits(network: Network, run: Run) -> bool:
 def shipped_network(run: Run, scenario: Scenario) -> Network | None:
     """What this very training gave, if the package has it."""
     path = files("agents.rl") / "trained" / file_name(run, scenario.name)
-    if not (_is_as_shipped(scenario, run.information) and path.is_file()):
+    if not (is_built_in(scenario) and path.is_file() and _is_unchanged(scenario, run.information)):
         return None
     network = read_network(path.read_bytes())
     return network if fits(network, run) else None
