@@ -27,12 +27,13 @@ docs: $(MAIN)/.dev
 
 # RLlib pins gymnasium 1.2.2, our oldest, so the faces are checked again here.
 test-frameworks: $(FRAMEWORKS)/.all
-	$(FRAMEWORKS)/bin/pytest --quiet -m "not oldest" tests/frameworks tests/test_faces.py
+	$(FRAMEWORKS)/bin/pytest --quiet -m "not oldest" tests/frameworks tests/envs/test_faces.py
 
 test-oldest: $(OLDEST)/.all
 	$(OLDEST)/bin/pytest --quiet -m "" --numprocesses auto --maxprocesses 2 tests/oldest \
-		tests/test_faces.py tests/test_conventions.py tests/test_scoring_through_wrappers.py \
-		tests/test_sb3_adapter.py tests/frameworks/test_supersuit.py tests/frameworks/test_adapters.py
+		tests/envs/test_faces.py tests/envs/test_rl_conventions.py \
+		tests/scoring/test_scoring_through_wrappers.py tests/adapters/test_sb3_adapter.py \
+		tests/frameworks/test_supersuit.py tests/frameworks/test_adapters.py
 
 # Writes agents/rl/trained anew. Without --all, the script makes only what is missing or stale.
 retrain: $(MAIN)/.rl
