@@ -7,8 +7,8 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.model import checks, spelling
 from dosc_env.model.scenario import OVERRIDES, Scenario
 from dosc_env.model.seeds import checked_seeds
+from dosc_env.readers.decoding import plain_name
 from dosc_env.scenarios import BUILT_IN, built_in_name, load_scenario
-from dosc_env.scenarios.files.decoding import plain_name
 from dosc_env.scenarios.files.sections import Section, beside
 from dosc_env.study.entrants import SHIPPED, Entrant
 from dosc_env.study.tracks import FULL, checked_tracks

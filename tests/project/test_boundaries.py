@@ -42,7 +42,7 @@ def loaded_by(code):
 
 
 def test_an_environment_loads_only_what_it_needs():
-    above = {f"dosc_env.{name}" for name in ("scoring", "theory", "study", "scenarios.files")}
+    above = {f"dosc_env.{name}" for name in ("scoring", "theory", "study", "readers")}
     unused = above | {"networkx", "rich", "joblib", "scipy.optimize", "scipy.signal", "agents"}
     assert not (unused | {"scipy.linalg", "scipy.sparse"}) & loaded_by("import dosc_env")
     assert not unused & loaded_by("import dosc_env; dosc_env.parallel_env('hvac').reset()")

@@ -18,8 +18,8 @@ from scenario_folder import B, Folder, W, log
 
 from dosc_env import Study, load_scenario
 from dosc_env.errors import InputError, InputWarning, MissingExtraError
-from dosc_env.scenarios.files.matrices import read_file
-from dosc_env.scenarios.files.options import Need, Options
+from dosc_env.readers.files import read_file
+from dosc_env.readers.options import Need, Options
 
 pytestmark = pytest.mark.filterwarnings("error::dosc_env.errors.InputWarning")
 A = np.array([[0.9, 0.1], [0.0, 0.8]])

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from dosc_env.errors import InputError
-from dosc_env.scenarios.files.matrices import read_file
-from dosc_env.scenarios.files.options import Need, Options
+from dosc_env.readers.files import read_file
+from dosc_env.readers.options import Need, Options
 
 VALUES = [[0.5, -1.25], [2.0, 0.03], [-7.5, 4.0]]
 CLEAN = "0.5,-1.25\n2,0.03\n-7.5,4\n"

@@ -1,1 +1,1 @@
-"""Reading users' files. Nothing here runs code or unpickles, and nothing is guessed."""
+"""Scenario files in TOML. `dosc_env.readers` reads the data files that they name."""

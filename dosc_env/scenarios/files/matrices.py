@@ -1,9 +1,6 @@
 """A matrix or a recording in a scenario file: written inline, or named as a file."""
 
-import contextlib
-import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,95 +8,18 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model import checks
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files import arrays, gaps, matlab_text, plants, steps, workbooks
-from dosc_env.scenarios.files.decoding import read_text
-from dosc_env.scenarios.files.options import KEYS, TABLE_KEYS, Need, Options, Width
-from dosc_env.scenarios.files.reading import Reading, Variables, warn
+from dosc_env.readers import arrays, matlab_text
+from dosc_env.readers.files import mend, read_file, read_variable
+from dosc_env.readers.options import KEYS, TABLE_KEYS, Need, Options, Width
+from dosc_env.readers.reading import Reading
 from dosc_env.scenarios.files.sections import Section
-from dosc_env.scenarios.files.table import Grid, read_table
 
 FILE_KEYS = ("file", *KEYS)
-MAX_TEXT_MEGABYTES = 200
 _MAY_BE_INFINITE = ("low", "high", "action_limits")
-_OTHER_WORKBOOKS = (".xlsb", ".ods", ".numbers")
 
 
 def _has_flag(value: object) -> bool:
     return isinstance(value, bool) or (isinstance(value, list) and any(map(_has_flag, value)))
-
-
-def _variables(path: Path, options: Options) -> contextlib.AbstractContextManager[Variables]:
-    if path.suffix.lower() in arrays.SUFFIXES:
-        options.refuse(("encoding", *TABLE_KEYS), f"a {path.suffix} file")
-        return arrays.variables(path)
-    options.refuse(TABLE_KEYS, "a matrix typed as in MATLAB")
-    text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding)
-    return contextlib.nullcontext(matlab_text.variables(str(path), text))
-
-
-def _states(A: Array) -> int:
-    return A.shape[-1] if A.ndim == 3 else math.isqrt(A.size)
-
-
-def _variable(path: Path, options: Options, need: Need, insist: bool) -> tuple[str, Reading]:
-    """The name and the numbers for a key in a binary file or a MATLAB script."""
-    with _variables(path, options) as present:
-        name = arrays.pick(path, present, need.name, options.variable, insist)
-        values = present[name]()
-        source = f"{path}, variable {name}" if name not in ("", matlab_text.UNNAMED) else str(path)
-        if not values.size:
-            raise InputError(f"{source} is empty: fill it.")
-        conflict = plants.conflict(present, name, _states(values), need.has_step)
-        has_outputs = need.has_step is not None and f"{name[:-1]}C" in present
-    # Only a struct ties Ts and E to A, and to name A itself is to vouch for it.
-    if conflict:
-        is_tied, is_named = "." in name, options.variable == name
-        message = f"{source}: {conflict}."
-        if not is_named:
-            message += f' If not, set A = {{ file = "{path.name}", variable = "{name}" }}.'
-        if is_tied and not is_named:
-            raise InputError(message)
-        if is_tied or not is_named:
-            warn(message)
-    values = values.astype(float) if values.dtype.kind in "iuf" else values
-    reading = Reading.of_array(source, values)
-    if has_outputs:
-        reading.notes.append("the file also has a C, which only the key C of [system] takes")
-    return name, reading
-
-
-def _read(path: Path, options: Options, need: Need) -> tuple[Reading, steps.Clock | None]:
-    suffix = path.suffix.lower()
-    if suffix in _OTHER_WORKBOOKS:
-        raise InputError(f"{path} is in a format that is not read: save it as .xlsx or CSV.")
-    if suffix in workbooks.SUFFIXES:
-        return read_table(Grid.of_workbook(path, options, need), options, need)
-    if suffix not in arrays.SUFFIXES:
-        text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding, options.names)
-        if not (matlab_text.is_script(text) or (suffix == ".m" and "=" in text)):
-            return read_table(Grid.of_text(path, text, options, need), options, need)
-    return _variable(path, options, need, insist=False)[1], None
-
-
-def _mend(reading: Reading, clock: steps.Clock | None, options: Options, need: Need) -> None:
-    if reading.values.dtype.kind != "f":
-        checks.real_array(need.name, reading.values)
-    if need.role == "recording":
-        gaps.mark_missing(reading, options)
-        gaps.fill(reading, options.fill, clock.timeline.times if clock else None)
-    else:
-        gaps.doubt_codes(reading, options)
-    if clock:
-        steps.put_in_step(reading, clock, options)
-
-
-def read_file(path: Path, options: Options, need: Need) -> Reading:
-    """The numbers of a file in any format, with gaps and times treated as `options` ask."""
-    if need.role != "recording":
-        options.refuse(("missing", "fill"), "anything but a recording")
-    reading, clock = _read(path, options, need)
-    _mend(reading, clock, options, need)
-    return reading
 
 
 def _options(section: Section, **instead: Any) -> Options:
@@ -212,7 +132,7 @@ def _rounds(section: Section, width: int, options: Options) -> Array:
     with section.at(key):
         options.refuse(("variable", "encoding", *TABLE_KEYS), "an inline w")
         reading = Reading.of_array(key, inline)
-        _mend(reading, None, options, need)
+        mend(reading, None, options, need)
     return reading.values
 
 
@@ -222,7 +142,7 @@ def _together(section: Section, needs: list[Need]) -> dict[str, Array]:
     with section.at("file"):
         if path.suffix.lower() not in (".npz", ".mat", ".m", ".txt"):
             raise InputError("file must be a .npz, .mat or .m that holds both A and B.")
-        found = {need: _variable(path, options, need, insist=True) for need in needs}
+        found = {need: read_variable(path, options, need, insist=True) for need in needs}
         names = [name for name, _ in found.values()]
         if len(set(names)) < len(names):
             raise InputError(f"variable must name the struct that holds A and B, not {names[0]}.")
@@ -232,7 +152,7 @@ def _together(section: Section, needs: list[Need]) -> dict[str, Array]:
                 f'A = {{ file = "{path.name}", variable = "{names[0]}" }}.'
             )
         for need, (_, reading) in found.items():
-            _mend(reading, None, options, need)
+            mend(reading, None, options, need)
             section.record(need.name, reading)
     return {need.name: reading.values for need, (_, reading) in found.items()}
 

@@ -14,8 +14,9 @@ from dosc_env.model.disturbances.base import Shape
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import OVERRIDES, Scenario, changed_network
 from dosc_env.model.system import LinearSystem
-from dosc_env.scenarios.files import matrices, options, systems
-from dosc_env.scenarios.files.reading import counted, warn
+from dosc_env.readers import options
+from dosc_env.readers.reading import counted, warn
+from dosc_env.scenarios.files import matrices, systems
 from dosc_env.scenarios.files.sections import Section
 
 FORMAT_VERSION = 2

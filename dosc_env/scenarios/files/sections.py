@@ -9,8 +9,8 @@ from typing import Any
 
 from dosc_env.errors import InputError
 from dosc_env.model import spelling
-from dosc_env.scenarios.files.decoding import plain_name, read_text
-from dosc_env.scenarios.files.reading import Reading
+from dosc_env.readers.decoding import plain_name, read_text
+from dosc_env.readers.reading import Reading
 
 MAX_MEGABYTES = 20
 _KEY = re.compile(r"""(?:^|[\[{,.])\s*("[^"]*"|'[^']*'|[A-Za-z_][\w-]*)\s*(?=[=\].])""")

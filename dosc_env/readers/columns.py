@@ -11,12 +11,12 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files import stamps
-from dosc_env.scenarios.files.cells import Kind, kind_of, value_of
-from dosc_env.scenarios.files.decoding import plain_name
-from dosc_env.scenarios.files.options import Need
-from dosc_env.scenarios.files.reading import span, warn
-from dosc_env.scenarios.files.steps import out_of_step
+from dosc_env.readers import stamps
+from dosc_env.readers.cells import Kind, kind_of, value_of
+from dosc_env.readers.decoding import plain_name
+from dosc_env.readers.options import Need
+from dosc_env.readers.reading import span, warn
+from dosc_env.readers.steps import out_of_step
 
 _UNIT = (
     r"[mµμun]?s|secs?|(milli|micro|nano)?seconds?|millis|mins?|minutes?|h|hrs?|hours?|d|days?|utc"

@@ -7,11 +7,11 @@ import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files import stamps, steps
-from dosc_env.scenarios.files.columns import Column
-from dosc_env.scenarios.files.options import Options
-from dosc_env.scenarios.files.reading import warn
-from dosc_env.scenarios.files.stamps import Timeline, UnreadableError
+from dosc_env.readers import stamps, steps
+from dosc_env.readers.columns import Column
+from dosc_env.readers.options import Options
+from dosc_env.readers.reading import warn
+from dosc_env.readers.stamps import Timeline, UnreadableError
 
 _PARTS = {
     "year": "year|yr|yyyy|yy",

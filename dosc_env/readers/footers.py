@@ -3,9 +3,9 @@
 import re
 
 from dosc_env.errors import InputError
-from dosc_env.scenarios.files.cells import Kind, kind_of
-from dosc_env.scenarios.files.delimiters import Row
-from dosc_env.scenarios.files.layout import kinds_in, usual_kinds
+from dosc_env.readers.cells import Kind, kind_of
+from dosc_env.readers.delimiters import Row
+from dosc_env.readers.layout import kinds_in, usual_kinds
 
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|min|max)\W*")
 _RULE = re.compile(r"[-=_*~]{4,}")

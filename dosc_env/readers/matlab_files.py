@@ -14,7 +14,7 @@ from dosc_env.errors import InputError
 from dosc_env.extras import require_extra
 from dosc_env.model import budgets
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files.reading import Variables
+from dosc_env.readers.reading import Variables
 
 if TYPE_CHECKING:
     from h5py import Dataset, Group

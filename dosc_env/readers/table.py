@@ -9,8 +9,8 @@ import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files import clocks, columns, delimiters, footers, layout, workbooks
-from dosc_env.scenarios.files.cells import (
+from dosc_env.readers import clocks, columns, delimiters, footers, layout, workbooks
+from dosc_env.readers.cells import (
     UNCOMPUTED,
     Kind,
     decimal_mark,
@@ -18,12 +18,12 @@ from dosc_env.scenarios.files.cells import (
     kind_of,
     value_of,
 )
-from dosc_env.scenarios.files.columns import Column
-from dosc_env.scenarios.files.delimiters import Row
-from dosc_env.scenarios.files.gaps import FILL_HINT
-from dosc_env.scenarios.files.options import CLOCK_KEYS, Need, Options
-from dosc_env.scenarios.files.reading import Reading, counted
-from dosc_env.scenarios.files.steps import Clock
+from dosc_env.readers.columns import Column
+from dosc_env.readers.delimiters import Row
+from dosc_env.readers.gaps import FILL_HINT
+from dosc_env.readers.options import CLOCK_KEYS, Need, Options
+from dosc_env.readers.reading import Reading, counted
+from dosc_env.readers.steps import Clock
 
 _DECLARED = "NaN"  # stands in for a word that `missing` lists
 

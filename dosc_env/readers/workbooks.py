@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 from dosc_env.errors import InputError
 from dosc_env.extras import require_extra
 from dosc_env.model import checks, spelling
-from dosc_env.scenarios.files.cells import UNCOMPUTED, Kind, kind_of
-from dosc_env.scenarios.files.decoding import plain_name, unpacking
-from dosc_env.scenarios.files.delimiters import PADDING, Row
-from dosc_env.scenarios.files.options import Options
+from dosc_env.readers.cells import UNCOMPUTED, Kind, kind_of
+from dosc_env.readers.decoding import plain_name, unpacking
+from dosc_env.readers.delimiters import PADDING, Row
+from dosc_env.readers.options import Options
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dosc_env.errors import InputError
-from dosc_env.scenarios.files.cells import Kind, kind_of
+from dosc_env.readers.cells import Kind, kind_of
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
 _SOFT_BREAK = "\0"  # read_text lets none through

@@ -9,9 +9,9 @@ from pathlib import Path
 from dosc_env import storage
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files import matlab_files
-from dosc_env.scenarios.files.decoding import plain_name, unpacking
-from dosc_env.scenarios.files.reading import Variables
+from dosc_env.readers import matlab_files
+from dosc_env.readers.decoding import plain_name, unpacking
+from dosc_env.readers.reading import Variables
 
 SUFFIXES = (".npy", ".npz", ".mat")
 MAX_MEGABYTES = 2100

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dosc_env.errors import InputError
-from dosc_env.scenarios.files.reading import Variables
+from dosc_env.readers.reading import Variables
 
 
 def conflict(present: Variables, name: str, states: int, has_step: bool | None) -> str | None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files.cells import value_of
-from dosc_env.scenarios.files.options import Options
-from dosc_env.scenarios.files.reading import Reading, counted, warn
+from dosc_env.readers.cells import value_of
+from dosc_env.readers.options import Options
+from dosc_env.readers.reading import Reading, counted, warn
 
 FILL_HINT = 'fill = "interpolate" (or "previous", or a number)'
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 11) for part in range(5)]

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from dosc_env.errors import InputError
 from dosc_env.model import spelling
-from dosc_env.scenarios.files.cells import Kind, is_blank, kind_of
-from dosc_env.scenarios.files.decoding import plain_name
-from dosc_env.scenarios.files.delimiters import Row
-from dosc_env.scenarios.files.options import Options
-from dosc_env.scenarios.files.reading import warn
+from dosc_env.readers.cells import Kind, is_blank, kind_of
+from dosc_env.readers.decoding import plain_name
+from dosc_env.readers.delimiters import Row
+from dosc_env.readers.options import Options
+from dosc_env.readers.reading import warn
 
 _NO_UNIT = re.compile(r"[-–—]{1,3}")
 _UNIT_WITH_DIGITS = re.compile(r"[(\[]?(1 ?/ ?[^\W\d]|10\^|1[)\]]|0(-|\.\.)1(00)?\b).*")

@@ -8,7 +8,7 @@ import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files.reading import Variables
+from dosc_env.readers.reading import Variables
 
 _BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*[%#]\{\s*$(?:(?!^[ \t]*[%#]\{\s*$).)*?^[ \t]*[%#]\}\s*$")
 _NO_CODE = re.compile(r"""\.\.\..*\n?|[%#].*|("[^"\n]*"|(?<![\w)\]}.'])(?:'[^'\n]*')+)""")

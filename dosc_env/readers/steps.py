@@ -8,9 +8,9 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model import budgets
 from dosc_env.model.arrays import Array
-from dosc_env.scenarios.files.options import Options
-from dosc_env.scenarios.files.reading import Reading, counted, warn
-from dosc_env.scenarios.files.stamps import DAY, Timeline
+from dosc_env.readers.options import Options
+from dosc_env.readers.reading import Reading, counted, warn
+from dosc_env.readers.stamps import DAY, Timeline
 
 JITTER = 0.3  # a step within this share of the usual one counts as one round
 _ONE_STEP = (1 + JITTER) / (1 - JITTER)  # the longest such step over the shortest
