@@ -1,27 +1,27 @@
-"""Runs the comparators through the gauntlet, and exits with 1 if any answer is wrong.
+"""Runs the comparators on random problems, and exits with 1 if any answer is wrong.
 
 python benchmarks/comparators.py
-python benchmarks/comparators.py --wider
+python benchmarks/comparators.py --extensions
 """
 
 import argparse
 import sys
 from collections import Counter, defaultdict
 
-from gauntlet import draw, draw_wider
-from gauntlet.verdicts import Verdict, verdicts
-from gauntlet.wider import FEATURES
 from joblib import Parallel, delayed
+from random_problems import draw, draw_extended
+from random_problems.extensions import FEATURES
+from random_problems.verdicts import Verdict, verdicts
 
 COMPARATORS = ("clairvoyant", "best_fixed", "best_linear", "best_affine")
 OUTCOMES = ("right", "wrong", "refused", "unjudged", "unsettled")
 
 
 def tried(seed: int, options: argparse.Namespace) -> tuple[str, list[Verdict]]:
-    if options.wider is None:
+    if options.extensions is None:
         case = draw(seed, options.horizon)
     else:
-        case = draw_wider(seed, options.horizon, options.wider)
+        case = draw_extended(seed, options.horizon, options.extensions)
     return case.name, verdicts(case, options.only)
 
 
@@ -31,6 +31,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=200, help="tuning used others")
     parser.add_argument("--horizon", type=int, help="by default each problem draws its own")
     parser.add_argument(
+        "--extensions",
         "--wider",
         nargs="*",
         choices=list(FEATURES),

@@ -1,16 +1,16 @@
-"""Each learner's cost over LQR()'s on the gauntlet, and how much units change it.
+"""Each learner's cost over LQR()'s on random problems, and how much units change it.
 
 python benchmarks/safety.py
-python benchmarks/safety.py --wider
+python benchmarks/safety.py --extensions
 """
 
 import argparse
 import math
 
 import numpy as np
-from gauntlet import Case, draw, draw_wider
-from gauntlet.wider import FEATURES
 from joblib import Parallel, delayed
+from random_problems import Case, draw, draw_extended
+from random_problems.extensions import FEATURES
 
 import agents
 from dosc_env import parallel_env, rollout_summary
@@ -32,10 +32,10 @@ def ratio(cost: float, yardstick: float) -> float:
 
 
 def tried(seed: int, options: argparse.Namespace) -> tuple[str, dict[str, float]]:
-    if options.wider is None:
+    if options.extensions is None:
         case = draw(seed, options.horizon)
     else:
-        case = draw_wider(seed, options.horizon, options.wider)
+        case = draw_extended(seed, options.horizon, options.extensions)
     found = {name: cost(case, name) for name in ("LQR", *options.learners)}
     found |= {f"{name} natural": cost(case.in_natural_units(), name) for name in options.units}
     return case.name, found
@@ -51,6 +51,7 @@ def main() -> None:
         "--units", nargs="*", default=["DOSC"], help="learners to run in natural units too"
     )
     parser.add_argument(
+        "--extensions",
         "--wider",
         nargs="*",
         choices=FEATURES,

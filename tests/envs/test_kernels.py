@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 import pytest
-from gauntlet import draw_wider
 from helpers import ROOT, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_problems import draw_extended
 
 import dosc_env
 from dosc_env import Network, costs, toolkit
@@ -45,8 +45,8 @@ def agree(scenario, copies, rng, rounds=3):
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.integers(10_000, 20_000))
-def test_the_twins_agree_on_the_gauntlet(seed):
-    agree(draw_wider(seed, horizon=12).scenario(), 2, np.random.default_rng(seed))
+def test_the_twins_agree_on_random_problems(seed):
+    agree(draw_extended(seed, horizon=12).scenario(), 2, np.random.default_rng(seed))
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)

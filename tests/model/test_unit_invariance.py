@@ -3,10 +3,10 @@
 import control
 import numpy as np
 import pytest
-from gauntlet.plants import PLANTS, sampled
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from random_problems.plants import PLANTS, sampled
 
 from dosc_env import LinearSystem, Network, Scenario, costs, disturbances, theory
 from dosc_env.errors import InputError

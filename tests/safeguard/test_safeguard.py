@@ -3,11 +3,11 @@
 import control
 import numpy as np
 import pytest
-from gauntlet import draw
 from helpers import play, small
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from random_problems import draw
 
 from agents import (
     DFC,
@@ -98,7 +98,7 @@ def test_actions_that_become_dear_are_felt_for_one_round(make):
 
 
 @pytest.mark.parametrize("seed", range(13))
-def test_a_slice_of_the_gauntlet(seed):
+def test_random_problems(seed):
     make = (DOSC, NewtonDOSC, DistributedMPC)[seed % 3]
     assert over(draw(seed, 300).scenario(), make) < 1.05
 

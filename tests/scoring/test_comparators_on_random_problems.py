@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gauntlet import draw, judges, verdicts
 from helpers import play
 from hypothesis import given
 from hypothesis import strategies as st
+from random_problems import draw, judges, verdicts
 from scipy.optimize import lsq_linear
 
 import dosc_env
@@ -30,7 +30,7 @@ def played(cost, noise, horizon, limit=10.0, system=CART, controller=None):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_slice_of_the_gauntlet(seed):
+def test_random_problems(seed):
     found = verdicts.verdicts(draw(seed, horizon=30))
     assert len(found) == 4
     assert [verdict for verdict in found if verdict.outcome not in ("right", "unsettled")] == []
@@ -58,7 +58,7 @@ def test_a_large_recursion_is_the_plain_loop(columns):
     assert np.vdot(recursion.sensitivity(slopes), drive) == pytest.approx(np.vdot(slopes, states))
 
 
-def test_the_gauntlet_notices_a_floor_that_is_not_the_optimum(monkeypatch):
+def test_the_judges_notice_a_floor_that_is_not_the_optimum(monkeypatch):
     monkeypatch.setattr(hindsight, "clairvoyant", lambda e: _passed_off(hindsight.best_linear(e)))
     assert verdicts.verdicts(draw(0, horizon=30))[0].outcome == "wrong"
 

@@ -6,12 +6,12 @@ import control
 import cvxpy as cp
 import numpy as np
 import pytest
-from gauntlet import draw_wider, verdicts
-from gauntlet.wider import FEATURES
 from helpers import DATA, UNSTABLE, A, B, central_differences, play, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from random_problems import draw_extended, verdicts
+from random_problems.extensions import FEATURES
 
 import dosc_env
 from agents import LQR, LinearGain, Zero
@@ -220,23 +220,23 @@ def test_a_studys_record_has_each_agents_numbers(episode):
 
 
 @pytest.mark.parametrize("feature", FEATURES)
-def test_each_feature_of_the_gauntlet(feature):
-    case = draw_wider(14, 12, [feature])
+def test_each_extension_of_a_random_problem(feature):
+    case = draw_extended(14, 12, [feature])
     assert verdicts.verdicts(case, ["clairvoyant"]) == [("clairvoyant", "right", "")]
 
 
-def test_all_features_of_the_gauntlet_at_once():
-    found = verdicts.verdicts(draw_wider(9, 12, FEATURES))
+def test_all_extensions_at_once():
+    found = verdicts.verdicts(draw_extended(9, 12, FEATURES))
     assert [verdict.outcome in ("right", "unsettled") for verdict in found] == [True] * 4
 
 
 @pytest.mark.parametrize(
     ("feature", "field"), [("plant", "dynamics"), ("starts", "starts"), ("limits", "limits")]
 )
-def test_the_gauntlet_notices_a_comparator_that_overlooks_a_feature(feature, field, monkeypatch):
+def test_the_judges_notice_a_comparator_that_overlooks_a_feature(feature, field, monkeypatch):
     of_agent = Problem.of_agent
     monkeypatch.setattr(Problem, "of_agent", lambda p, j: replace(of_agent(p, j), **{field: None}))
-    (verdict,) = verdicts.verdicts(draw_wider(14, 12, [feature]), ["clairvoyant"])
+    (verdict,) = verdicts.verdicts(draw_extended(14, 12, [feature]), ["clairvoyant"])
     assert verdict.outcome == "wrong"
 
 

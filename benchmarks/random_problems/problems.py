@@ -8,8 +8,8 @@ import scipy.linalg
 from numpy.random import Generator
 
 from dosc_env import LinearSystem, Network, Scenario, costs, disturbances
-from gauntlet.parts import Part
-from gauntlet.plants import PLANTS, sampled
+from random_problems.parts import Part
+from random_problems.plants import PLANTS, sampled
 
 # What each kind of cost charges for the state and for the action. None leaves actions free.
 COSTS = {

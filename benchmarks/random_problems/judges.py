@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
-from gauntlet.parts import Part
-from gauntlet.problems import Case
+from random_problems.parts import Part
+from random_problems.problems import Case
 
 
 def _charge(part: Part, z: cp.Expression, size: float) -> cp.Expression:

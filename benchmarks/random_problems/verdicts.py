@@ -9,8 +9,8 @@ import numpy as np
 from agents import Zero
 from dosc_env import Summary, filters, hindsight, parallel_env, rollout_summary
 from dosc_env.errors import NoAnswerError
-from gauntlet import judges
-from gauntlet.problems import Case
+from random_problems import judges
+from random_problems.problems import Case
 
 PROVEN = 1e-4  # what the convex comparators promise
 JUDGES_ERROR = 1e-6  # the judges' solvers meet their constraints only to a tolerance

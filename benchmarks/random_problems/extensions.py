@@ -1,4 +1,4 @@
-"""The same problems, widened: starts, limits, cross terms, noise, and a plant unlike the model.
+"""The same problems, extended: starts, limits, cross terms, noise, and a plant unlike the model.
 
 Each feature has a stream of its own, so `draw(seed)` stays as it is, and naming fewer features
 leaves the draws of the others alone.
@@ -11,14 +11,14 @@ import numpy as np
 from numpy.random import Generator
 
 from dosc_env import disturbances
-from gauntlet import forms, judges
-from gauntlet.parts import Part
-from gauntlet.problems import Case, decades, draw
+from random_problems import forms, judges
+from random_problems.parts import Part
+from random_problems.problems import Case, decades, draw
 
 _LARGEST_SWELL = 1e3  # how far a regulated true plant may amplify a state before it decays
 _HEADROOM = 1.3  # on an unstable plant, the limits over what a regulator uses
 
-Widened = tuple[Case, str]
+Extended = tuple[Case, str]
 
 
 def _regulated(case: Case) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +40,7 @@ def _is_held(case: Case) -> bool:
     return judges.growth(case, gain) < 1
 
 
-def _plant(rng: Generator, case: Case) -> Widened:
+def _plant(rng: Generator, case: Case) -> Extended:
     """Every rate and every input's effect is off by up to a half, or an input drops out."""
     kind, time = str(rng.choice(["mismatch", "drift", "switch", "outage"])), np.arange(len(case.w))
     share = {
@@ -54,20 +54,20 @@ def _plant(rng: Generator, case: Case) -> Widened:
     if kind == "outage":
         rates, effects = 0 * rates, -case.B * (np.arange(case.B.shape[1]) == 0)
     while not _is_held(
-        wide := replace(case, truth=(case.A + share * rates, case.B + share * effects))
+        extended := replace(case, truth=(case.A + share * rates, case.B + share * effects))
     ):
         share = share / 2
-    return wide, kind
+    return extended, kind
 
 
-def _starts(rng: Generator, case: Case) -> Widened:
+def _starts(rng: Generator, case: Case) -> Extended:
     """From a tenth of the way that the states go to thirty times as far."""
     rows = case.network.n_agents if rng.random() < 0.5 else 1
     starts = case.size * decades(rng, -1, 1.5) * rng.uniform(-1, 1, (rows, len(case.A)))
     return replace(case, starts=starts), "starts apart" if rows > 1 else "a start"
 
 
-def _private(rng: Generator, case: Case) -> Widened:
+def _private(rng: Generator, case: Case) -> Extended:
     """Each agent meets the recording from another row, and at another strength."""
     n = case.network.n_agents
     shifts, strengths = rng.integers(len(case.w), size=n), decades(rng, -1, 0.3, n)
@@ -75,7 +75,7 @@ def _private(rng: Generator, case: Case) -> Widened:
     return replace(case, w=w * strengths[:, None]), "private"
 
 
-def _gaussian(rng: Generator, case: Case) -> Widened:
+def _gaussian(rng: Generator, case: Case) -> Extended:
     """With the recording's second moments, or only their diagonal."""
     rows = case.w.reshape(-1, len(case.A))
     covariance, full = rows.T @ rows / len(rows), rng.random() < 0.5
@@ -91,7 +91,7 @@ def _gaussian(rng: Generator, case: Case) -> Widened:
     return replace(case, w=case.w if full else standing_in, source=source), "Gaussian"
 
 
-def _cross(rng: Generator, case: Case) -> Widened:
+def _cross(rng: Generator, case: Case) -> Extended:
     """A charge on a few mixtures of state and action, as on an acceleration or a net load."""
     (d, k), (horizon, n, _) = case.B.shape, case.parts[0].target.shape
     count = int(rng.integers(1, k + 2))
@@ -101,7 +101,7 @@ def _cross(rng: Generator, case: Case) -> Widened:
     return replace(case, parts=(*case.parts, part)), "cross"
 
 
-def _action_target(rng: Generator, case: Case) -> Widened:
+def _action_target(rng: Generator, case: Case) -> Extended:
     """Each agent's own, constant or moving, in every part that charges actions."""
     k, (horizon, n, _) = case.B.shape[1], case.parts[0].target.shape
     wave = np.cos(np.arange(horizon) * rng.choice([0, rng.uniform(0.02, 0.3)]))[:, None, None]
@@ -121,7 +121,7 @@ def _is_unstable(case: Case) -> bool:
     return judges.growth(case, 0 * case.B.T) > 1 + 1e-6
 
 
-def _limits(rng: Generator, case: Case) -> Widened:
+def _limits(rng: Generator, case: Case) -> Extended:
     """Each input's own, around a working point at which it offsets a steady load, as a heater does.
 
     A stable plant may lack the load, so that its limits push it away from where the cost is least.
@@ -137,18 +137,18 @@ def _limits(rng: Generator, case: Case) -> Widened:
     bounds = np.array([working - below, np.where(rng.random(k) < 0.35, np.inf, working + above)])
     sign = rng.choice([-1, 1], k)
     bounds, load = np.sort(bounds * sign, axis=0), -np.matvec(case.plant[1], working * sign)
-    wide, name = (
+    extended, name = (
         replace(case, bounds=bounds),
         f"limits {kind}" + " and open" * np.isinf(bounds).any().item(),
     )
     if not unstable and rng.random() < 0.4:
-        return wide, name
+        return extended, name
 
     def source(units: np.ndarray) -> disturbances.Disturbance:
         return case.source(units) + disturbances.Replay(load * units)
 
     w = case.w + (load[:, None] if case.w.ndim == 3 else load)
-    return replace(wide, w=w, source=case.source and source), name
+    return replace(extended, w=w, source=case.source and source), name
 
 
 def _roomy(case: Case) -> Case:
@@ -159,14 +159,14 @@ def _roomy(case: Case) -> Case:
     return replace(case, limits=case.limits * max(1.0, (used / case.limits).max()))
 
 
-def _delay(rng: Generator, case: Case) -> Widened:
+def _delay(rng: Generator, case: Case) -> Extended:
     """A delay, unless it loses a true plant that `unit_gain` held."""
-    wide, label = forms.delayed(rng, case)
-    return (wide, label) if _is_held(wide) else (case, "no delay")
+    extended, label = forms.delayed(rng, case)
+    return (extended, label) if _is_held(extended) else (case, "no delay")
 
 
 # In the order in which they are applied: limits must suit all before them, and a delay wraps all.
-_STEPS: dict[str, Callable[[Generator, Case], Widened]] = {
+_STEPS: dict[str, Callable[[Generator, Case], Extended]] = {
     "short-costs": forms.short_costs,
     "plant": _plant,
     "starts": _starts,
@@ -188,7 +188,7 @@ _CHANCES = dict.fromkeys(FEATURES, 0.35) | {
 }
 
 
-def draw_wider(seed: int, horizon: int | None = None, features: Collection[str] = ()) -> Case:
+def draw_extended(seed: int, horizon: int | None = None, features: Collection[str] = ()) -> Case:
     """Problem number `seed` with these of the `FEATURES`, or with at least one drawn at random."""
     if unknown := set(features) - set(FEATURES):
         raise ValueError(f"There is no feature {', '.join(sorted(unknown))}.")
@@ -199,8 +199,8 @@ def draw_wider(seed: int, horizon: int | None = None, features: Collection[str] 
         case = forms.from_a_transfer_function(first, seed, horizon)
     else:
         case = draw(seed, horizon)
-    for (name, widen), rng in zip(_STEPS.items(), streams, strict=True):
+    for (name, extend), rng in zip(_STEPS.items(), streams, strict=True):
         if name in features:
-            case, label = widen(rng, case)
+            case, label = extend(rng, case)
             case = replace(case if name == "delay" else _roomy(case), name=f"{case.name}, {label}")
     return case

@@ -11,8 +11,8 @@ from control import tf
 from numpy.random import Generator
 
 from dosc_env import LinearSystem, Scenario, disturbances
-from gauntlet.parts import Part
-from gauntlet.problems import Case, decades, draw
+from random_problems.parts import Part
+from random_problems.problems import Case, decades, draw
 
 _RESPONSE_ROUNDS = 60
 
@@ -60,8 +60,8 @@ def short_costs(rng: Generator, case: Case) -> tuple[Case, str]:
         for on, weight, target in zip(("state", "action"), weights, targets, strict=True)
     )
     limits = case.limits.min() * units[1].max() / units[1]  # still one number in those units
-    wide = replace(case, parts=parts, states=units[0], inputs=units[1], limits=limits)
-    return wide, "now a short quadratic"
+    extended = replace(case, parts=parts, states=units[0], inputs=units[1], limits=limits)
+    return extended, "now a short quadratic"
 
 
 def delayed(rng: Generator, case: Case) -> tuple[Case, str]:
@@ -94,7 +94,7 @@ def delayed(rng: Generator, case: Case) -> tuple[Case, str]:
         return replace(posed, max_state=max(posed.max_state, posed.max_action)).delayed(rounds)
 
     A, B = queued(case.A, case.B)
-    wide = replace(
+    extended = replace(
         case,
         A=A,
         B=B,
@@ -107,4 +107,4 @@ def delayed(rng: Generator, case: Case) -> tuple[Case, str]:
         typed=typed,
         response=None if case.response is None else np.pad(case.response, ((rounds, 0), (0, 0))),
     )
-    return wide, f"a delay of {rounds}"
+    return extended, f"a delay of {rounds}"
