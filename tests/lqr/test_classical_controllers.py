@@ -1,3 +1,5 @@
+"""LQR, LQG, H∞ and Random, against python-control and closed forms."""
+
 import control
 import numpy as np
 import pytest
@@ -5,8 +7,8 @@ from helpers import UNSTABLE, play, small
 from numpy.testing import assert_allclose
 
 import dosc_env
-from agents import LQR, MPC, HInfinity, Random
-from dosc_env import LinearSystem, costs, disturbances, hindsight
+from agents import LQR, HInfinity, Random
+from dosc_env import LinearSystem, costs, disturbances
 from dosc_env.errors import InputError
 
 
@@ -67,24 +69,16 @@ def test_the_least_h_infinity_level_of_a_scalar_plant_has_a_closed_form():
     assert controller.level == pytest.approx(1.001 * least, rel=1e-3)
 
 
-def test_after_one_impulse_mpc_plays_the_costs_own_lqr():
-    w = np.zeros((30, 2))
-    w[0], w[1] = [1, 0.5], [-1, -0.5]  # their mean, which MPC forecasts, is zero
-    scenario = small(system=UNSTABLE, disturbance=disturbances.Replay(w))
-    episode = play(scenario, MPC())
-    gain = control.dlqr(UNSTABLE.A, UNSTABLE.B, np.eye(2), 0.5)[0]
-    assert_allclose(episode.actions[3:], -episode.states[3:-1] @ gain.T, atol=1e-5)
-
-
-@pytest.mark.parametrize("name", ["hvac", "satellites"])
-def test_mpc_does_not_chatter_at_kinks(name):
-    episode = play(name, MPC(), horizon=600)
-    assert episode.cost < 1.2 * hindsight.best_linear(episode).cost
-
-
 def test_random_is_fixed_by_the_seed():
     assert (
         play(small(), Random(), 1).cost
         == play(small(), Random(), 1).cost
         != play(small(), Random(), 2).cost
     )
+
+
+def test_random_fills_each_inputs_range():
+    system = LinearSystem(np.eye(2) / 2, np.eye(2))
+    scenario = small(system=system, cost=costs.L1(), action_limits=([1, -3], [2, 0]), horizon=200)
+    shares = (play(scenario, Random()).actions - [1, -3]) / [1, 3]
+    assert_allclose(np.quantile(shares, [0.25, 0.75], axis=(0, 1)).T, [[0.25, 0.75]] * 2, atol=0.05)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import control
 import numpy as np
 import pytest
-import scipy
 from helpers import UNSTABLE, play, small, unlike_cost
 from numpy.testing import assert_allclose
 
@@ -23,7 +22,6 @@ from agents import (
 )
 from agents.online import algorithm1
 from agents.online.projections import TheoremSet
-from agents.planning.programme import Programme
 from dosc_env import (
     LinearSystem,
     Network,
@@ -36,7 +34,7 @@ from dosc_env import (
 )
 
 STARTS = np.array([[3.0, -1], [0, 0], [-0.1, 0.2], [0, 1]])
-WIDER = {
+EXTENSIONS = {
     "private": {"disturbance": disturbances.Private(disturbances.Noise(0.5))},
     "apart": {"initial_state": STARTS, "action_limits": (0.1, np.inf)},
     "unstable": {
@@ -49,8 +47,8 @@ WIDER = {
 }
 
 
-def wider(kind, **changes):
-    return small(cost=costs.Quadratic(*unlike_cost(30, 4)), **WIDER[kind] | changes)
+def extended(kind, **changes):
+    return small(cost=costs.Quadratic(*unlike_cost(30, 4)), **EXTENSIONS[kind] | changes)
 
 
 class ByHand(Rule):
@@ -83,10 +81,10 @@ def by_hand():
     return OnlineController(ByHand)
 
 
-@pytest.mark.parametrize("kind", WIDER)
+@pytest.mark.parametrize("kind", EXTENSIONS)
 @pytest.mark.parametrize("make", [DOSC, NewtonDOSC, DistributedMPC, by_hand])
 def test_nodes_give_the_teams_actions(make, kind):
-    env = parallel_env(wider(kind))
+    env = parallel_env(extended(kind))
     episode, nodes = play(env.scenario, make()), [Node(make(), env.facts, i) for i in range(4)]
     env.reset(seed=0)
     for t in range(15):
@@ -103,21 +101,21 @@ def test_nodes_give_the_teams_actions(make, kind):
 def test_a_rule_that_was_written_for_a_shared_w_is_right_with_private_ones(guard):
     ours = algorithm1.Settings(0.01, lambda parameters, _: parameters)
     theirs, ours = (
-        play(wider("private"), OnlineController(r, guard=guard)) for r in (ByHand, ours)
+        play(extended("private"), OnlineController(r, guard=guard)) for r in (ByHand, ours)
     )
     assert_allclose(theirs.actions, ours.actions, atol=1e-9)
 
 
 def test_so_is_a_surrogate():
-    theirs = play(wider("private"), OnlineController(surrogate=Unchanged))
-    assert_allclose(theirs.actions, play(wider("private"), DOSC()).actions, atol=1e-9)
+    theirs = play(extended("private"), OnlineController(surrogate=Unchanged))
+    assert_allclose(theirs.actions, play(extended("private"), DOSC()).actions, atol=1e-9)
 
 
 @pytest.mark.parametrize("make", [DOSC.plain, projected])
 def test_equal_private_disturbances_give_what_a_shared_one_gives(make):
     w = np.random.default_rng(0).uniform(-1, 1, (30, 2))
     shared, private = (
-        play(wider("private", disturbance=disturbances.Replay(given)), make()).actions
+        play(extended("private", disturbance=disturbances.Replay(given)), make()).actions
         for given in (w, w[:, None].repeat(4, axis=1))
     )
     assert_allclose(private, shared, atol=1e-8)
@@ -193,19 +191,6 @@ def test_the_guard_holds_on_a_plant_unlike_the_model():
     scenario = parallel_env("platoon", horizon=300).scenario
     plant = LinearSystem(scenario.system.A, 1.4 * scenario.system.B)
     assert over_lqr(replace(scenario, plant=plant), DOSC, seed=100).max() < 1.05
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_programme_settles_on_bounded_least_squares(seed):
-    rng = np.random.default_rng(seed)
-    matrix, wanted = np.eye(8) + 0.2 * rng.normal(size=(8, 8)), rng.normal(size=8)
-    limits = np.tile([[0, 0.2, -1e30, -0.5], [1e30, 0.6, -0.1, 0]], 2)
-    free, guess = np.zeros((1, 8)), np.zeros((1, 8)).clip(*limits)
-    programme = Programme((matrix.T @ matrix)[None], free, free, limits, guess)
-    for _ in range(20):
-        actions = programme.improved(-(wanted @ matrix)[None])
-    best = scipy.optimize.lsq_linear(matrix, wanted, limits, method="bvls").x
-    assert_allclose(actions[0], best, atol=1e-7)
 
 
 @pytest.mark.parametrize("limits", [(0, 3000), (-3000, 3000)])

@@ -74,3 +74,10 @@ def test_other_files_are_refused(load, tmp_path):
         (tmp_path / "file.npz").write_bytes(content)
         with pytest.raises(InputError, match=message):
             load(tmp_path / "file.npz")
+
+
+def test_a_version_1_episode_has_the_defaults():
+    episode = dosc_env.load_episode(DATA / "v1" / "episode.npz")
+    problem = episode.problem
+    assert (episode.information, problem.apart, problem.exact_model) == ("full", False, True)
+    assert problem.limits.largest == problem.max_action and not problem.starts.any()

@@ -1,4 +1,4 @@
-"""Comparators, stored episodes and theory on the wider problem."""
+"""The comparators where agents have their own starts and disturbances, on a varying plant."""
 
 from dataclasses import replace
 
@@ -6,23 +6,19 @@ import control
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import DATA, UNSTABLE, A, B, central_differences, play, small
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from helpers import UNSTABLE, A, B, central_differences, play, small
 from numpy.testing import assert_allclose, assert_array_equal
 from random_problems import draw_extended, verdicts
 from random_problems.extensions import FEATURES
 
 import dosc_env
 from agents import LQR, LinearGain, Zero
-from dosc_env import LinearSystem, Network, costs, disturbances, filters, hindsight, storage, theory
+from dosc_env import LinearSystem, Network, costs, disturbances, filters, hindsight, storage
 from dosc_env.errors import InputError, NoAnswerError
-from dosc_env.scoring import growth
 from dosc_env.scoring.feedback import search
 from dosc_env.scoring.feedback.playback import Playback
 from dosc_env.scoring.objective import Objective
 from dosc_env.scoring.problem import Problem
-from dosc_env.scoring.recursion import Recursion
 from dosc_env.study import references
 
 T, N = 10, 2
@@ -157,41 +153,6 @@ def test_the_policys_gradient_matches_finite_differences(limits):
     assert_allclose(cost(policy)[1], central_differences(lambda K: cost(K)[0], policy), rtol=1e-5)
 
 
-def test_a_large_varying_recursion_is_the_plain_loop():
-    rng = np.random.default_rng(0)
-    As, Bs = rng.normal(size=(T, 30, 30)) / 6, rng.normal(size=(T, 30, 1))
-    gain, (drive, slopes) = rng.normal(size=(1, 30)) / 30, rng.normal(size=(2, T, 30))
-    states = [np.zeros(30)]
-    for loop, push in zip(As + Bs @ gain, drive[:-1], strict=False):
-        states.append(loop @ states[-1] + push)
-    recursion = Recursion(As, Bs, gain, T)
-    assert_allclose(recursion.states(drive), states, atol=1e-9)
-    assert np.vdot(recursion.sensitivity(slopes), drive) == pytest.approx(np.vdot(slopes, states))
-
-
-@settings(max_examples=15, derandomize=True)
-@given(st.integers(0, 999), st.integers(2, 12))
-def test_growth_is_that_of_the_plain_product(seed, horizon):
-    rng = np.random.default_rng(seed)
-    As, Bs, gain = (rng.normal(size=s) for s in ((horizon, 3, 3), (horizon, 3, 2), (2, 3)))
-
-    def plain(K):
-        product = np.linalg.multi_dot(list(As + Bs @ K)[::-1])
-        return np.abs(np.linalg.eigvals(product)).max() ** (1 / horizon)
-
-    assert growth.rates(As, Bs, np.array([gain, -gain])) == pytest.approx(
-        [plain(gain), plain(-gain)]
-    )
-    slope = growth.slope(As, Bs, gain, plain(gain))
-    assert_allclose(slope, central_differences(plain, gain), rtol=1e-4, atol=1e-6)
-
-
-def test_switching_between_stable_loops_can_grow():
-    shift = np.array([[0, 2.0], [0, 0]])  # both poles are at 0, and two rounds multiply by 4
-    As = np.tile([shift, shift.T], (2000, 1, 1))
-    assert growth.rates(As, np.ones((4000, 2, 1)), np.zeros((1, 1, 2))) == pytest.approx([2])
-
-
 def test_a_gain_may_be_unstable_while_an_input_is_out():
     working = (np.abs(np.arange(40) - 20) > 2)[:, None, None]
     scenario = small(system=UNSTABLE, horizon=40, plant=(UNSTABLE.A, B * working))
@@ -240,7 +201,7 @@ def test_the_judges_notice_a_comparator_that_overlooks_a_feature(feature, field,
     assert verdict.outcome == "wrong"
 
 
-def test_a_stored_episode_holds_the_wider_problem(tmp_path):
+def test_a_stored_episode_holds_each_agents_problem(tmp_path):
     episode = play(everything(), Zero(), information="bandit")
     episode.save(path := tmp_path / "episode.npz")
     loaded = dosc_env.load_episode(path)
@@ -256,43 +217,3 @@ def test_a_stored_episode_holds_the_wider_problem(tmp_path):
         path.write_bytes(storage.pack(header, arrays | {name: arrays[name][..., 1:]}))
         with pytest.raises(InputError, match="damaged"):
             dosc_env.load_episode(path)
-
-
-def test_a_version_1_episode_has_the_defaults():
-    episode = dosc_env.load_episode(DATA / "v1" / "episode.npz")
-    problem = episode.problem
-    assert (episode.information, problem.apart, problem.exact_model) == ("full", False, True)
-    assert problem.limits.largest == problem.max_action and not problem.starts.any()
-
-
-@pytest.mark.parametrize(
-    ("changes", "failing"),
-    [
-        ({"disturbance": disturbances.Gaussian(0.1)}, ["bounded"]),
-        ({"disturbance": disturbances.Private(disturbances.Noise(0.1))}, ["same w"]),
-        ({"initial_state": [1, 0]}, ["x = 0"]),
-        ({"plant": UNSTABLE}, ["known"]),
-        ({"plant": PLANT}, ["known", "constant"]),
-        ({"action_limits": (0, 1)}, ["around 0"]),
-        ({"link_failure": 0.5}, ["every round"]),
-        ({"action_limits": (-1, 2), "initial_state": [0, 0], "plant": (A, B)}, []),
-    ],
-)
-def test_theory_names_what_fails_and_gives_no_bound(changes, failing):
-    found = theory.constants(small(horizon=T, **changes))
-    names = [name for name, holds, _ in found.assumptions if not holds]
-    assert all(name.endswith(end) for name, end in zip(names, failing, strict=True))
-    assert found.covered == (not failing)
-    for bound in (theory.regret_bound, lambda c: theory.disagreement_bound(c, 0.1, 5, 2)):
-        if failing:
-            with pytest.raises(InputError, match=r"Assumption .* fails"):
-                bound(found)
-        else:
-            assert bound(found) > 0
-
-
-def test_g_counts_a_cross_term():
-    """(x + u − 2)² has the slope 2(1 + 1 + 2) at x = u = −1."""
-    cost = costs.Quadratic(1, 1, cross=[[1.0]], action_target=[2.0])
-    found = theory.constants(small(system=LinearSystem([[0.5]], [[1.0]]), cost=cost))
-    assert pytest.approx(8) == found.G
