@@ -2,7 +2,8 @@
 
 import pytest
 
-from dosc_env.study import jobs, local_backend
+from dosc_env.study import jobs
+from dosc_env.study.backends import local
 
 
 class InProcess:
@@ -20,7 +21,7 @@ class InProcess:
 
 @pytest.fixture
 def no_workers(monkeypatch):
-    monkeypatch.setattr(local_backend, "LocalBackend", InProcess)
+    monkeypatch.setattr(local, "LocalBackend", InProcess)
 
 
 @pytest.fixture

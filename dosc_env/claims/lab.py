@@ -21,10 +21,10 @@ from dosc_env.scoring import hindsight
 from dosc_env.scoring.controller import Controller
 from dosc_env.scoring.episode import Summary
 from dosc_env.scoring.rollout import rollout_summary
-from dosc_env.study.backend import Backend
+from dosc_env.study.backends.base import Backend
 from dosc_env.study.entrants import build
-from dosc_env.study.fingerprint import package_digest
 from dosc_env.study.jobs import Job, Parcel
+from dosc_env.study.provenance.fingerprint import package_digest
 
 FILTERS = 4
 TUNING_SEEDS = (1000, 1001)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from dosc_env.errors import DoscError, InputError
 from dosc_env.model import checks, spelling
 from dosc_env.scoring.controller import Controller
-from dosc_env.study.code_search import find_code
-from dosc_env.study.user_code import UserCode
+from dosc_env.study.provenance.code_search import find_code
+from dosc_env.study.provenance.user_code import UserCode
 
 # What each run copies or calls to get its controller, and each way for a user to give one.
 Source = Controller | Callable[..., object]

@@ -8,8 +8,8 @@ from dosc_env.model.scenario import Scenario
 from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.study.deadline import Deadline
 from dosc_env.study.entrants import Source, made
-from dosc_env.study.fingerprint import Reach, describe
 from dosc_env.study.learning import takes
+from dosc_env.study.provenance.fingerprint import Reach, describe
 from dosc_env.study.tracks import options_on
 
 

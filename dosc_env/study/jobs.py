@@ -20,14 +20,15 @@ from dosc_env.model.seeds import Streams, seed_globals
 from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.scoring.problem import Problem
 from dosc_env.scoring.rollout import rollout_summary
-from dosc_env.study import fingerprint, learning, references
+from dosc_env.study import learning, references
 from dosc_env.study.deadline import NO_DEADLINE, Deadline
 from dosc_env.study.entrants import Source, made, modules_of
 from dosc_env.study.inspection import inspect_controller, stated
+from dosc_env.study.provenance import fingerprint
+from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record
 from dosc_env.study.store import library_versions
 from dosc_env.study.tracks import FULL, options_on
-from dosc_env.study.user_code import UserCode
 
 
 @dataclass(frozen=True)

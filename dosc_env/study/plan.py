@@ -13,13 +13,13 @@ from dosc_env.model import recordings
 from dosc_env.model.scenario import Scenario
 from dosc_env.scoring.controller import Controller
 from dosc_env.study import tracks
-from dosc_env.study.backend import Backend
+from dosc_env.study.backends.base import Backend
 from dosc_env.study.deadline import NO_DEADLINE
 from dosc_env.study.entrants import Entrant, Loaded, Source, modules_of
-from dosc_env.study.fingerprint import Reach, describe, package_digest
 from dosc_env.study.inspection import Inspection, inspect_controller
 from dosc_env.study.jobs import Job, Parcel, failure_from
-from dosc_env.study.named_paths import NamedPaths
+from dosc_env.study.provenance.fingerprint import Reach, describe, package_digest
+from dosc_env.study.provenance.named_paths import NamedPaths
 from dosc_env.study.records import Record, key_of
 from dosc_env.study.spec import Study
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from dosc_env.envs.tracks import TRACKS
 from dosc_env.scoring.episode import checkpoints
-from dosc_env.study.fingerprint import digest
+from dosc_env.study.provenance.fingerprint import digest
 from dosc_env.study.tracks import FULL
 
 Record = dict[str, Any]  # JSON

@@ -9,10 +9,10 @@ from dosc_env import storage
 from dosc_env.contract.probes import is_testable
 from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
-from dosc_env.study.backend import Backend
-from dosc_env.study.fingerprint import digest
+from dosc_env.study.backends.base import Backend
 from dosc_env.study.jobs import Job, failure
 from dosc_env.study.plan import Plan
+from dosc_env.study.provenance.fingerprint import digest
 from dosc_env.study.records import DamageError, Record
 from dosc_env.study.spec import Study
 from dosc_env.study.store import Store
@@ -28,12 +28,12 @@ def open_backend(
     """The caller closes it. The arguments are those of `benchmark`."""
     workers = None if jobs is None else checks.integer("jobs", jobs, high=100_000)
     if spelling.one_of("backend", name, BACKENDS) == "ray":
-        from dosc_env.study.ray_backend import RayBackend
+        from dosc_env.study.backends.ray import RayBackend
 
         return RayBackend(workers, address, timeout)
     if address is not None:
         raise InputError("An address is for Ray: choose that backend too.")
-    from dosc_env.study.local_backend import LocalBackend
+    from dosc_env.study.backends.local import LocalBackend
 
     return LocalBackend(workers, timeout)
 

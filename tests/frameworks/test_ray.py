@@ -8,8 +8,8 @@ from helpers import DATA, GAIN_FILES, cost_of_share, gain_folder, python, small
 
 import dosc_env
 from dosc_env import Entrant
+from dosc_env.study.backends.ray import RayBackend, start_private_cluster
 from dosc_env.study.plan import Plan
-from dosc_env.study.ray_backend import RayBackend, start_private_cluster
 
 pytestmark = pytest.mark.frameworks
 
@@ -26,7 +26,7 @@ def test_a_private_cluster_is_set_up_for_loopback_whenever_ray_was_imported(earl
     code = f"""
 import contextlib, os, pathlib
 {earlier}
-from dosc_env.study import ray_backend
+from dosc_env.study.backends import ray as ray_backend
 
 def init(**options):
     from ray._private import ray_constants

@@ -17,8 +17,8 @@ import dosc_env
 from agents import DOSC
 from dosc_env import Entrant, Study, costs, disturbances, hindsight, storage
 from dosc_env.errors import InputError, InputWarning, StorageError
-from dosc_env.study import named_paths
 from dosc_env.study.plan import Plan
+from dosc_env.study.provenance import named_paths
 
 pytest_plugins = ["study_shortcuts"]
 

@@ -68,7 +68,7 @@ def finished(tmp_path_factory):
     scenarios = {"fixed": small(), "adaptive": small(disturbance=disturbances.Adversary(0.5))}
     study = dosc_env.Study(scenarios, [misbehaving.Memoriser], 1)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dosc_env.study.local_backend.LocalBackend", InProcess)
+        patch.setattr("dosc_env.study.backends.local.LocalBackend", InProcess)
         patch.setattr(dosc_env.Results, "write_report", lambda *_: None)
         return study, folder, dosc_env.benchmark(study, folder)
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
-from dosc_env.study.backend import ATTEMPTS, CRASHED, environment
+from dosc_env.study.backends.base import ATTEMPTS, CRASHED, environment
 from dosc_env.study.deadline import NO_DEADLINE, Deadline
 from dosc_env.study.jobs import Job, failure, perform
 from dosc_env.study.records import Record

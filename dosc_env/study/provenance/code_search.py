@@ -10,8 +10,8 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 
 from dosc_env.errors import InputError
-from dosc_env.study.fingerprint import OURS, is_users
-from dosc_env.study.user_code import ModuleText, UserCode
+from dosc_env.study.provenance.fingerprint import OURS, is_users
+from dosc_env.study.provenance.user_code import ModuleText, UserCode
 
 _IMPORTING_CALLS = ("import_module", "__import__")
 

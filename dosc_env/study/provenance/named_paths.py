@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dosc_env.errors import InputWarning
-from dosc_env.study.fingerprint import Reach, digest, file_digest, unrepeatable
+from dosc_env.study.provenance.fingerprint import Reach, digest, file_digest, unrepeatable
 
 # These keep the planning of a study to a few seconds, whatever folder an option names.
 MOST_ENTRIES, MOST_BYTES = 10_000, 200_000_000
