@@ -5,9 +5,8 @@ from typing import Unpack
 import gymnasium
 import pettingzoo
 
-from dosc_env.envs.aec import DoscAECEnv
 from dosc_env.envs.options import Settings
-from dosc_env.envs.parallel import DoscParallelEnv
+from dosc_env.envs.parallel import DoscAECEnv, DoscParallelEnv
 from dosc_env.envs.single import DoscGymEnv, DoscVectorEnv
 from dosc_env.scenarios import BUILT_IN, ScenarioLike, is_built_in, registry_id
 
