@@ -13,7 +13,7 @@ from dosc_env.envs import kernels
 from dosc_env.envs.cost_tables import CostTables
 from dosc_env.envs.episodes import Episodes
 from dosc_env.envs.information import Facts, Feedback
-from dosc_env.envs.observer import Observer
+from dosc_env.envs.observation_builder import ObservationBuilder
 from dosc_env.envs.options import Options
 from dosc_env.envs.round import Round
 from dosc_env.envs.threads import Shares
@@ -37,7 +37,7 @@ class Simulator:
         self.copies = checks.integer("num_envs", copies, high=1_000_000)
         self._episodes = Episodes(scenario, copies, not TRACKS[options.information].shows("states"))
         self._shares = Shares(copies, options.threads)
-        self._observer = Observer(scenario, options, copies)
+        self._observer = ObservationBuilder(scenario, options, copies)
         self.facts = Facts(
             frozen(deepcopy(scenario.system)),
             CountedNetwork.copy_of(scenario.network),

@@ -7,12 +7,12 @@ import pickle
 
 import numpy as np
 import pytest
+from dosc_env.envs.observer import Observer
 from helpers import A, B, play, small
 
 import dosc_env
 from agents import Random
 from dosc_env import Controller, LinearSystem, Network, check_controller, costs, disturbances
-from dosc_env.envs.observer import Observer
 from dosc_env.errors import ContractError, InputError, WithheldError
 
 SENSED = small(

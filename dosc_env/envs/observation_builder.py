@@ -38,7 +38,7 @@ def _entries(network: Network) -> tuple[Array, Array]:
     return entries[order], np.append(network.P.diagonal(), network.edge_weight)[order]
 
 
-class Observer:
+class ObservationBuilder:
     """Builds observations of shape (copies, n, size) from these parts, in order.
 
     | Part | On the full track | Where that is withheld |
