@@ -3,22 +3,20 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from dosc_env import errors
+from dosc_env import costs, disturbances, errors, filters
 from dosc_env.envs import make as _make
 from dosc_env.envs.information import Facts, Feedback
 from dosc_env.envs.make import env, gym_env, parallel_env, vector_env
-from dosc_env.model import costs, disturbances, filters
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.system import LinearSystem
 from dosc_env.scenarios import load_scenario
 
 if TYPE_CHECKING:
-    from dosc_env import exports, theory, toolkit
+    from dosc_env import exports, hindsight, theory, toolkit
     from dosc_env.adapters import as_controller
     from dosc_env.benchmarking import Results, benchmark, compare, load_results, score
     from dosc_env.contract.check import check_controller
-    from dosc_env.scoring import hindsight
     from dosc_env.scoring.controller import Controller, FunctionController, Trainable
     from dosc_env.scoring.episode import Episode, Summary, load_episode
     from dosc_env.scoring.hindsight import regret
@@ -33,9 +31,10 @@ _LATER = {
     "benchmarking": ("Results", "benchmark", "compare", "load_results", "score"),
     "contract.check": ("check_controller",),
     "exports": ("exports",),
+    "hindsight": ("hindsight",),
     "scoring.controller": ("Controller", "FunctionController", "Trainable"),
     "scoring.episode": ("Episode", "Summary", "load_episode"),
-    "scoring.hindsight": ("hindsight", "regret"),
+    "scoring.hindsight": ("regret",),
     "scoring.rollout": ("rollout", "rollout_summary"),
     "study.entrants": ("Entrant",),
     "study.results": ("Run",),

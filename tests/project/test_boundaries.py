@@ -2,6 +2,8 @@
 
 import ast
 import importlib
+import inspect
+import re
 
 import pytest
 from helpers import ROOT, python
@@ -35,6 +37,22 @@ def test_every_offered_name_is_there(module):
         found = getattr(module, name)
         assert name in ("Array", "ScenarioLike") or found.__name__.endswith(name)
     assert callable(dosc_env.rollout) and not hasattr(module, "roll_out")
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in dosc_env.__all__ if inspect.ismodule(getattr(dosc_env, name))]
+)
+def test_every_offered_module_can_be_imported_and_shows_type_checkers_its_names(name):
+    module = importlib.import_module(f"dosc_env.{name}")
+    assert module is getattr(dosc_env, name)
+    path = ROOT / "dosc_env" / name
+    source = (path / "__init__.py" if path.is_dir() else path.with_suffix(".py")).read_text("utf-8")
+    assert ast.literal_eval(re.search(r"__all__ = (\[[^]]*])", source)[1]) == module.__all__
+
+
+def test_a_module_that_loads_late_can_be_imported_first():
+    code = "from dosc_env.hindsight import best_linear; import dosc_env.hindsight as h; "
+    assert "dosc_env.scoring.hindsight" in loaded_by(code + "assert h.best_linear is best_linear")
 
 
 def loaded_by(code):
