@@ -69,6 +69,22 @@ def _is_transfer_function(model: object) -> bool:
     return hasattr(model, "dt") and (hasattr(model, "den") or hasattr(model, "to_tf"))
 
 
+def _parts(model: Any) -> tuple[object, ...]:
+    """A library's transfer function as (zeros, poles, gain) if it keeps those, else as a pair."""
+    if hasattr(model, "gain"):
+        return model.zeros, model.poles, model.gain
+    fraction = model if hasattr(model, "den") else model.to_tf()
+    return fraction.num, fraction.den
+
+
+def _refuse_frequency_response(model: object) -> None:
+    if hasattr(model, "omega"):
+        raise InputError(
+            "The model is frequency-response data, which has no states: fit a transfer function "
+            "or a state-space model to it, and pass that."
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
     """x[t+1] = A x[t] + B u[t] + w[t]. A plant that no gain stabilises is refused.
@@ -131,6 +147,7 @@ class LinearSystem:
                 `from_transfer_function`.
             step: The sampling time for a continuous-time model; a discrete-time one keeps its own.
         """
+        _refuse_frequency_response(model)
         if not all(hasattr(model, name) for name in ("A", "B", "dt")):
             if _is_transfer_function(model):
                 return cls.from_transfer_function(model, step)
@@ -153,21 +170,25 @@ class LinearSystem:
         is a combination of earlier ones is no state; `C` always gives y.
 
         Args:
-            model: A python-control or SciPy transfer function, or (numerator, denominator) with
-                the highest power first, nested by output and then input if there are several.
+            model: A python-control or SciPy transfer function; or (numerator, denominator) with
+                the highest power first, nested by output and then input if there are several; or
+                (zeros, poles, gain). Roots, also those of SciPy's `ZerosPolesGain`, are never
+                multiplied out. Polynomials that are too ill-conditioned to trust get a warning.
             step: The sampling time for a continuous-time model; a discrete-time one keeps its own.
-                A pair is in s if `step` is given, and in z if not.
+                A pair or a triple is in s if `step` is given, and in z if not.
         """
+        _refuse_frequency_response(model)
         if _is_transfer_function(model):
-            step = _hold_time(model, step)
-            model = model if hasattr(model, "den") else model.to_tf()
-            model = model.num, model.den
-        if not isinstance(model, tuple | list) or len(model) != 2:
+            step, model = _hold_time(model, step), _parts(model)
+        if not isinstance(model, tuple | list) or len(model) not in (2, 3):
             raise InputError(
-                "model must be a python-control or SciPy transfer function, or a pair "
-                f"(numerator, denominator), not {model!r:.60}."
+                "model must be a python-control or SciPy transfer function, a pair (numerator, "
+                f"denominator) or a triple (zeros, poles, gain), not {model!r:.60}."
             )
-        A, B, C = transfer.realisation(model[0], model[1], step)
+        if len(model) == 2:
+            A, B, C = transfer.realisation(model[0], model[1], step)
+        else:
+            A, B, C = transfer.realisation_of_roots(model[0], model[1], model[2], step)
         return cls(A, B, C) if step is None else cls.from_continuous(A, B, step, C)
 
     def delayed(self, rounds: int) -> Self:

@@ -1,10 +1,12 @@
 """State-space matrices for a transfer function with any number of inputs and outputs.
 
-Each output gets the observer canonical form over its row's denominators. What no input reaches is
-then dropped, as a pole that several entries share would otherwise appear twice, and a second
-integrator that nothing can steer makes a plant impossible to stabilise.
+Each output gets the observer canonical form over its row's denominators, or a chain of sections if
+the roots are given. What no input reaches is then dropped, as a pole that several entries share
+would otherwise appear twice, and a second integrator that nothing can steer makes a plant
+impossible to stabilise.
 """
 
+import warnings
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -12,8 +14,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dosc_env.errors import InputError
-from dosc_env.model import budgets, checks
+from dosc_env.errors import InputError, InputWarning
+from dosc_env.model import budgets, checks, zero_pole_gain
 from dosc_env.model.arrays import Array, reciprocal
 
 Fraction = tuple[Array, Array]  # numerator and denominator, highest power first
@@ -24,6 +26,8 @@ _NEAREST_TO_ONE = 1e-3  # nearer to z = 1, a double integrator's response is los
 _NEW_DIRECTION = (1e-5, 1e-7, 1e-9, 1e-11)  # tried in turn, as shared roots are blurred by rounding
 _SAME_RESPONSE = 1e-8  # the relative error that dropping states may cause
 _INDEPENDENT = 1e-6  # an output that is nearer to the span of the earlier ones is not made a state
+_MARGIN = 1e-4  # how far outside the stable region a response is taken, to keep off integrators
+_TRUSTED = 1e-3  # the relative error that rounding the coefficients may cause in the response
 
 
 def _depth(value: Any) -> int:
@@ -74,6 +78,29 @@ def _rate(denominator: Array) -> float:
     return float(abs(rest[-1]) ** (1 / (len(rest) - 1))) if len(rest) > 1 else 1.0
 
 
+def _rounding_error(numerators: Array, denominator: Array, continuous: bool) -> float:
+    """The share by which the last digits of the coefficients can move the response.
+
+    Rounding moves a polynomial's value by up to ε Σ |a_j| |z|ʲ. That is compared with the value
+    itself at the frequency of each pole, where it is least. `numerators` has one in each column.
+    """
+    poles = np.roots(denominator)
+    if continuous:
+        poles = poles[np.abs(poles) > _ROUNDING]
+        points = 1j * poles.imag + _MARGIN * np.abs(poles)
+    else:
+        points = (1 + _MARGIN) * np.exp(1j * np.angle(poles))
+    if not points.size or not (denominator % 1).any():  # whole numbers are held exactly
+        return 0.0
+    with np.errstate(all="ignore"):
+        powers = np.vander(points, len(denominator))
+        bottom = np.abs(powers @ denominator)[:, None]
+        peaks = (np.abs(powers[:, 1:] @ numerators) / bottom).max(axis=0)
+        of_poles = np.abs(powers) @ np.abs(denominator)[:, None]
+        of_zeros = np.abs(powers[:, 1:]) @ np.abs(numerators) * reciprocal(peaks)
+        return float(np.finfo(float).eps * (np.fmax(of_poles, of_zeros) / bottom).max())
+
+
 def _one_output(row: list[Fraction], continuous: bool) -> tuple[Array, Array, float]:
     """A and B in observer canonical form, output first and state j over rateʲ; and the rate."""
     distinct = sorted({tuple(bottom) for top, bottom in row if top.size})
@@ -94,6 +121,15 @@ def _one_output(row: list[Fraction], continuous: bool) -> tuple[Array, Array, fl
                 "at once: add the lag of the actuator or the sensor."
             )
         B[:, j] = scaled[1:]
+    if not _rounding_error(B, common / powers, continuous) <= _TRUSTED:
+        warnings.warn(
+            "The transfer function's polynomials are ill-conditioned: rounding their coefficients "
+            f"can move the response by over {_TRUSTED:.1%}, and can make a stable plant unstable. "
+            "Give the zeros, poles and gain themselves (control.zpk keeps only polynomials), a "
+            "state-space model, or a sampled plant's continuous model with step.",
+            InputWarning,
+            stacklevel=2,
+        )
     A = np.eye(order, k=1)
     A[:, :1] -= (common / powers)[1:, None]
     return rate * A, rate * B, rate
@@ -157,16 +193,9 @@ def _minimal(
     return None
 
 
-def realisation(numerator: object, denominator: object, step: float | None) -> Matrices:
-    """A, B and C with C (sI − A)⁻¹ B = numerator / denominator. The first states are the outputs.
-
-    With a `step` they are in continuous time, and an output's state j is the canonical one times
-    stepʲ. So all have the output's unit, and a model and a true plant have the same scales.
-    With one input and one output nothing is cancelled, so an unstable pole cannot hide.
-    """
-    continuous = step is not None
-    round_time = 1.0 if step is None else checks.positive("step", step)
-    rows = [_one_output(row, continuous) for row in _fractions(numerator, denominator)]
+def _joined(rows: list[tuple[Array, Array, float]], step: float | None) -> Matrices:
+    """One model from each output's A, B and rate, with the outputs as its first states."""
+    continuous, round_time = step is not None, step or 1.0
     blocks, drives, rates = zip(*rows, strict=True)
     orders = [len(block) for block in blocks]
     if not checks.integer("The number of states", sum(orders), 0, budgets.MAX_DIMENSION):
@@ -186,3 +215,25 @@ def realisation(numerator: object, denominator: object, step: float | None) -> M
         A, B, C = A[np.ix_(kept, kept)], B[kept], C[:, kept]
     scales = ((np.repeat(rates, orders) * round_time) ** levels)[kept]
     return scales[:, None] * A / scales, scales[:, None] * B, C / scales
+
+
+def realisation(numerator: object, denominator: object, step: float | None) -> Matrices:
+    """A, B and C with C (sI − A)⁻¹ B = numerator / denominator. The first states are the outputs.
+
+    With a `step` they are in continuous time, and an output's state j is the canonical one times
+    stepʲ. So all have the output's unit, and a model and a true plant have the same scales.
+    With one input and one output nothing is cancelled, so an unstable pole cannot hide.
+    """
+    step = None if step is None else checks.positive("step", step)
+    rows = [_one_output(row, step is not None) for row in _fractions(numerator, denominator)]
+    return _joined(rows, step)
+
+
+def realisation_of_roots(
+    zeros: object, poles: object, gain: object, step: float | None
+) -> Matrices:
+    """`realisation` for gain · Π (s − zero) / Π (s − pole), with the states of a chain."""
+    step = None if step is None else checks.positive("step", step)
+    rate = 1 / (step or 1.0)  # a chain's states have the output's unit already
+    chains = zero_pole_gain.chains(zeros, poles, gain, step)
+    return _joined([(A, B, rate) for A, B in chains], step)

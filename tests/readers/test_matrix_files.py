@@ -405,3 +405,7 @@ def test_backslashes_get_a_hint(folder, start):
         with pytest.raises(InputError, match=r"backslash.*forward slashes") as caught:
             load()
         assert str(caught.value).isprintable()
+
+
+def test_a_typed_matrix_may_be_longer_than_any_file_name(folder):
+    assert folder.input_matrix(f'"[0.5 0.2; {" " * 5000} 0.6 0.9]"').tolist() == B.tolist()

@@ -1,5 +1,6 @@
 """A matrix or a recording in a scenario file: written inline, or named as a file."""
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,7 +39,8 @@ def _inline(section: Section, key: str) -> Array | None:
     value = _without_flags(section, key)
     with section.at(key):
         if isinstance(value, str):
-            if not matlab_text.is_typed(value) or section.file(key).is_file():
+            # Unlike Path.is_file, this takes text that is too long for a name to be no file.
+            if not matlab_text.is_typed(value) or os.path.isfile(section.file(key)):
                 return None
             present = matlab_text.variables(key, value)
             value = present[arrays.pick(key, present, key, None, False)]()

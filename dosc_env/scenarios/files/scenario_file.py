@@ -19,7 +19,7 @@ from dosc_env.readers.reading import counted, warn
 from dosc_env.scenarios.files import matrices, systems
 from dosc_env.scenarios.files.sections import Section
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NUMBERS = ("horizon", "max_action", "max_state", "link_failure")
 _TABLES = ("system", "plant", "disturbance", "sensor_noise", "cost")
 _VECTORS = ("target", "weight", "low", "high", "action_target")

@@ -1,5 +1,6 @@
 """The tables [system] and [plant]: matrices or a transfer function, in discrete time or not."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from dosc_env.scenarios.files import matrices
 from dosc_env.scenarios.files.sections import Section
 
 _FRACTION = ("numerator", "denominator")
+_ROOTS = ("zeros", "poles", "gain")
 
 
 class Model(NamedTuple):
@@ -20,21 +22,46 @@ class Model(NamedTuple):
     system: LinearSystem
     written: dict[str, Array]
     step: float | None
+    is_chain: bool  # whether it was given by its roots
 
 
 def _allow(section: Section, beside_matrices: tuple[str, ...], always: tuple[str, ...]) -> bool:
     """Refuse unknown keys, and say whether the table holds a transfer function."""
     own = ("A", "B", "file", *beside_matrices)
     file_keys = ("variable", "not_missing") if "file" in section else ()
-    section.allow((*own, *_FRACTION, "step", *file_keys, *always))
-    is_fraction = any(key in section for key in _FRACTION)
+    section.allow((*own, *_FRACTION, *_ROOTS, "step", *file_keys, *always))
+    is_fraction, is_chain = any(key in section for key in _FRACTION), _is_chain(section)
     for key in own:
         if is_fraction and key in section:
             raise section.error(f"give {key} or a numerator and a denominator, not both.", key)
-    return is_fraction
+    for key in (*own, *_FRACTION):
+        if is_chain and key in section:
+            raise section.error(f"give {key} or zeros, poles and a gain, not both.", key)
+    return is_fraction or is_chain
+
+
+def _is_chain(section: Section) -> bool:
+    return any(key in section for key in _ROOTS)
+
+
+def _roots(section: Section, key: str) -> list[complex]:
+    """A list of numbers. TOML has no complex ones, so those stand in quotes, as "-1+2j"."""
+    listed = section.require(key)
+    try:
+        # Through text, true and a nested list are refused too.
+        spelled = [str(root) for root in (listed if isinstance(listed, list) else [listed])]
+        return [complex(re.sub(r"\s*([-+])\s*", r"\1", root).replace("i", "j")) for root in spelled]
+    except ValueError:
+        cause = f'{key} must list numbers, with complex ones in quotes: [-3, "-1+2j", "-1-2j"].'
+        raise section.error(cause, key) from None
 
 
 def _realised(section: Section, step: float | None) -> transfer.Matrices:
+    if _is_chain(section):
+        zeros = _roots(section, "zeros") if "zeros" in section else []
+        poles, gain = _roots(section, "poles"), section.require("gain")
+        with section.at():
+            return transfer.realisation_of_roots(zeros, poles, gain, step)
     numerator, denominator = (matrices.polynomials(section, key) for key in _FRACTION)
     with section.at():
         return transfer.realisation(numerator, denominator, step)
@@ -59,7 +86,7 @@ def model(section: Section, inputs: int | None) -> Model:
         C = np.atleast_2d(matrices.matrix(section, "C", d)) if "C" in section else None
     with section.at():
         made = LinearSystem.from_continuous(A, B, step, C) if step else LinearSystem(A, B, C)
-    return Model(made, {"A": A, "B": B}, step)
+    return Model(made, {"A": A, "B": B}, step, _is_chain(section))
 
 
 def _plant_step(section: Section, told: Model) -> float | None:
@@ -103,6 +130,11 @@ def true_plant(section: Section, told: Model, horizon: int) -> Plant:
     is_fraction, step = _allow(section, (), ()), _plant_step(section, told)
     if is_fraction:
         A, B, C = _realised(section, step)
+        if _is_chain(section) != told.is_chain:
+            raise section.error(
+                "plant must have the system's states: give both by zeros, poles and a gain, or "
+                "neither."
+            )
         # With more entries, which states are kept depends on the poles that they share.
         if len(C) * B.shape[1] > 1 or not np.array_equal(C, told.system.output_matrix):
             raise section.error(
