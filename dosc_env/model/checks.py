@@ -2,12 +2,51 @@
 
 import math
 import numbers
+from typing import TypeVar
 
 import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model import budgets
 from dosc_env.model.arrays import Array
+
+Given = TypeVar("Given")
+_PLAIN = (np.ndarray, float, int)
+
+
+def _first_masked(value: object) -> list[int] | None:
+    """The index of the first masked entry of an array, or of lists of arrays."""
+    if isinstance(value, list | tuple):
+        for index, item in enumerate(value):
+            if type(item) not in _PLAIN and (inside := _first_masked(item)) is not None:
+                return [index, *inside]
+    elif isinstance(value, np.ma.MaskedArray) and not value.dtype.names and np.ma.is_masked(value):
+        return [int(i) for i in np.argwhere(np.ma.getmaskarray(value))[0]]
+    return None
+
+
+def unmasked(name: str, value: Given) -> Given:
+    """`value` itself, unless an entry is masked: NumPy would take what lies under it for data."""
+    if type(value) not in _PLAIN and (where := _first_masked(value)) is not None:
+        raise InputError(
+            f"{name}{where or ''} is masked, so it has no value: give it one, as "
+            "array.filled(number) does."
+        )
+    return value
+
+
+def _from_objects(name: str, given: Array) -> Array:
+    """Floats for an array of Python objects, which is what a nullable data frame turns into."""
+    for index, entry in np.ndenumerate(given):
+        if isinstance(entry, bool) or not isinstance(entry, numbers.Real):
+            raise InputError(
+                f"{name} must hold real numbers, but {name}{list(index) or ''} is {entry!r:.40}: "
+                "fill what is missing, and leave out times and labels."
+            )
+    try:
+        return given.astype(np.float64)
+    except OverflowError:
+        raise InputError(f"{name} holds a number too large for a float: rescale it.") from None
 
 
 def real_array(name: str, value: object, *, allow_infinite: bool = False) -> Array:
@@ -16,12 +55,15 @@ def real_array(name: str, value: object, *, allow_infinite: bool = False) -> Arr
     Args:
         name: What the error calls it.
         value: What the user gave.
-        allow_infinite: Whether ±∞ passes. NaN never does.
+        allow_infinite: Whether ±∞ passes. NaN and masked entries never do.
     """
+    unmasked(name, value)
     try:
         given = np.asarray(value)
     except (ValueError, TypeError):
         raise InputError(f"{name} is ragged: give every row the same length.") from None
+    if given.dtype.kind == "O":
+        given = _from_objects(name, given)
     if given.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold real numbers, but holds {given.dtype.name} values.")
     budgets.within_budget(name, *given.shape)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from dosc_env.errors import InputError
-from dosc_env.model import budgets, costs
+from dosc_env.model import budgets, checks, costs
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import CostSequence, RoundCost, Size
 from dosc_env.model.disturbances.base import Disturbance, Shape
@@ -132,7 +132,8 @@ class _Disturbance(Disturbance):
 
     def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
         d = self.model.state_size
-        return _resized(np.asarray(self.source.draw(self.model, horizon, d, rng)), d, width)
+        drawn = checks.unmasked("w", self.source.draw(self.model, horizon, d, rng))
+        return _resized(np.asarray(drawn), d, width)
 
     def draw_agents(self, system: LinearSystem, shape: Shape, rng: Generator, apart: bool) -> Array:
         (horizon, n, width), d = shape, self.model.state_size
@@ -143,7 +144,7 @@ class _Disturbance(Disturbance):
     ) -> Array:
         d = self.model.state_size
         push = self.source.react(self.model, rounds, states[..., :d], rngs)
-        return _resized(push, d, system.state_size)
+        return _resized(checks.unmasked("w", push), d, system.state_size)
 
     def react_agents(
         self,

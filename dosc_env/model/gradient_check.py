@@ -50,6 +50,7 @@ def _check_at(
     shapes = [(d,), (len(point) - d,)]
     if not isinstance(pair, tuple | list) or [np.shape(part) for part in pair] != shapes:
         raise InputError(f"gradient must return a pair (∇x, ∇u) with the shapes {shapes}.")
+    checks.unmasked("The custom cost's gradient", pair)
     claimed = checks.real_array("The custom cost's gradient", np.concatenate(pair))
     here = f(point.copy())
     behind, ahead, steps = np.array([_secants(f, point, axis) for axis in np.eye(len(point))]).T

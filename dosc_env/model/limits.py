@@ -43,6 +43,7 @@ def symmetric_limits(max_action: float, inputs: int) -> ActionLimits:
 
 def checked_limits(given: object, inputs: int) -> ActionLimits:
     """A user's (low, high), each a number or one for each input."""
+    checks.unmasked("action_limits", given)
     listed = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(listed, tuple | list) or len(listed) != 2:
         raise InputError(

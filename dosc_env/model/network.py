@@ -1,5 +1,8 @@
 """Who talks to whom, and with what weight."""
 
+import re
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeAlias
@@ -7,7 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeAlias
 import numpy as np
 import scipy
 
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
 from dosc_env.model import budgets, checks, spelling, topologies
 from dosc_env.model.arrays import Array, frozen
 
@@ -20,6 +23,42 @@ Topology: TypeAlias = "str | Network | networkx.Graph"
 _DENSE_UP_TO = 64
 _DENSE_EIGENVALUES_UP_TO = 1500
 _TOLERANCE = 1e-9
+
+
+def _node_numbers(labels: Iterable[object]) -> list[int] | None:
+    """The whole numbers that the labels are or spell, as files give "3"; None if any is not."""
+    spelled = [re.fullmatch(r"\s*(-?\d{1,18})(\.0*)?\s*", str(label)) for label in labels]
+    return [int(found[1]) for found in spelled if found] if all(spelled) else None
+
+
+def _in_agent_order(nodes: list[object]) -> list[object]:
+    """A graph's nodes by their numbers, if those count from 0 or 1, and else as they come."""
+    numbers = _node_numbers(nodes)
+    if numbers is None or numbers == sorted(numbers):
+        return nodes
+    if sorted(numbers) in (list(range(len(nodes))), list(range(1, len(nodes) + 1))):
+        return [nodes[i] for i in np.argsort(numbers)]
+    warnings.warn(
+        "The graph's node numbers do not count from 0 or 1, so agents take the order in which the "
+        f"nodes were added: agent 0 is node {nodes[0]!r}. To choose the order, pass "
+        "networkx.relabel_nodes(graph, {node: agent, …}).",
+        InputWarning,
+        stacklevel=3,
+    )
+    return nodes
+
+
+def _doubt_labels(P: object) -> None:
+    """A data frame made from a graph lists the nodes as they were added, and NumPy drops labels."""
+    for labels in getattr(P, "axes", ()):
+        if (numbers := _node_numbers(labels)) and numbers != sorted(numbers):
+            warnings.warn(
+                "The labels of P are out of order, and are ignored: agent i has row and column i. "
+                "To go by the labels, pass P.sort_index(axis=0).sort_index(axis=1).",
+                InputWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def _as_sparse(P: Matrix) -> "scipy.sparse.csr_array":
@@ -88,6 +127,7 @@ class Network:
     links: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
+        _doubt_labels(self.P)
         matrix = _as_sparse(self.P)
         _check_weights(matrix)
         n = matrix.shape[0]
@@ -200,7 +240,9 @@ class Network:
         """A graph of your own, with Metropolis weights.
 
         Args:
-            graph: An undirected networkx graph. Agent i is its i-th node; edge data are ignored.
+            graph: An undirected networkx graph, whose edge data are ignored. Nodes that are
+                numbered from 0 or from 1, also as text, become agents in the order of their
+                numbers. With any other labels, agent i is the i-th of `graph.nodes`.
         """
         import networkx as nx
 
@@ -208,7 +250,7 @@ class Network:
         if graph.is_directed():
             raise InputError("The graph is directed: pass graph.to_undirected().")
         n = checks.integer("The number of nodes", len(graph), high=budgets.MAX_AGENTS)
-        index = {node: i for i, node in enumerate(graph)}
+        index = {node: i for i, node in enumerate(_in_agent_order(list(graph)))}
         pairs = {tuple(sorted((index[a], index[b]))) for a, b in graph.edges() if a != b}
         return cls(_metropolis(n, np.array(sorted(pairs), dtype=int).reshape(-1, 2)))
 
@@ -256,7 +298,7 @@ class Network:
             failed: Which links are down, shape (..., edges). Their weight stays with the two ends,
                 which keeps the matrix symmetric and doubly stochastic.
         """
-        values, n = np.asarray(values), self.P.shape[0]
+        values, n = np.asarray(checks.unmasked("values", values)), self.P.shape[0]
         if values.shape == (n,):
             return Network.mix(self, values[:, None], failed)[..., 0]
         if values.ndim < 2 or values.shape[-2] != n:

@@ -14,6 +14,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from dosc_env.errors import InputError
+from dosc_env.model import checks
 from dosc_env.model.arrays import Array
 
 _PAIRS_AT_ONCE = 2_000_000
@@ -221,7 +222,8 @@ class FunctionTerm(Term):
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         def joined(t: int, agent: int, x: Array, u: Array) -> Array:
-            return np.concatenate(self.gradient(t, agent, x, u))
+            pair = checks.unmasked("The custom cost's gradient", self.gradient(t, agent, x, u))
+            return np.concatenate(pair)
 
         return self.value(points), self._each(points, joined, points.shape[-1:])
 

@@ -74,7 +74,8 @@ class Disturbance(ABC):
         """
         horizon, n, width = shape
         streams = rng.spawn(n) if apart else [rng]
-        return np.stack([self.draw(system, horizon, width, own) for own in streams], axis=-2)
+        drawn = [self.draw(system, horizon, width, own) for own in streams]
+        return np.stack([checks.unmasked("w", own) for own in drawn], axis=-2)
 
     def react_agents(
         self,
@@ -94,9 +95,10 @@ class Disturbance(ABC):
             apart: Whether it reacts to each agent in turn, as if all were in that agent's state.
         """
         if not (apart and self.adaptive):
-            return self.react(system, rounds, states, rngs)[:, None]
+            return checks.unmasked("w", self.react(system, rounds, states, rngs))[:, None]
         views = (np.broadcast_to(own[:, None], states.shape) for own in states.swapaxes(0, 1))
-        return np.stack([self.react(system, rounds, view, rngs) for view in views], axis=1)
+        pushes = [self.react(system, rounds, view, rngs) for view in views]
+        return np.stack([checks.unmasked("w", own) for own in pushes], axis=1)
 
     def __add__(self, other: "Disturbance") -> "Sum":
         return Sum((self, other))
@@ -127,13 +129,13 @@ class Sum(Disturbance):
     def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
         streams = zip(self.parts, rng.spawn(len(self.parts)), strict=True)
         drawn = [part.draw(system, horizon, width, own) for part, own in streams]
-        return np.asarray(np.sum(drawn, axis=0))
+        return np.asarray(np.sum([checks.unmasked("w", w) for w in drawn], axis=0))
 
     def react(
         self, system: LinearSystem, rounds: Array, states: Array, rngs: Sequence[Generator]
     ) -> Array:
         pushes = [part.react(system, rounds, states, rngs) for part in self.parts]
-        return np.asarray(np.sum(pushes, axis=0))
+        return np.asarray(np.sum([checks.unmasked("w", w) for w in pushes], axis=0))
 
     @property
     def private(self) -> bool:

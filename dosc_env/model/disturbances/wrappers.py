@@ -45,7 +45,8 @@ class Mapped(Disturbance):
 
     def draw(self, system: LinearSystem, horizon: int, width: int, rng: Generator) -> Array:
         matrix = self._transposed(width)
-        return np.asarray(self.source.draw(system, horizon, len(matrix), rng) @ matrix)
+        drawn = checks.unmasked("w", self.source.draw(system, horizon, len(matrix), rng))
+        return np.asarray(np.asarray(drawn) @ matrix)
 
     @property
     def private(self) -> bool:
