@@ -1,54 +1,34 @@
-"""Compiles loops over arrays with Numba, once, and keeps the result on disk."""
+"""Compiles loops over arrays with Numba."""
 
 import time
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
-from types import FunctionType, ModuleType
+from types import FunctionType
 from typing import TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Item = TypeVar("Item")
 
 
-def _ingredients(function: FunctionType) -> list[object]:
-    """A function's code, and that of the compiled functions and the numbers that it names."""
-    code = function.__code__
-    named = [function.__globals__.get(name) for name in code.co_names]
-    modules = [vars(value) for value in named if isinstance(value, ModuleType)]
-    named += [module.get(name) for module in modules for name in code.co_names]
-    found: list[object] = [code.co_code, code.co_names]
-    for value in (*code.co_consts, *named):
-        if isinstance(value, int | float):
-            found.append(value)
-        elif (callee := getattr(value, "py_func", function)) is not function:
-            found += _ingredients(callee)
-    return found
-
-
 def compiled(function: Function) -> Function:
     """`function` as machine code, which releases the GIL and divides by zero as NumPy does.
 
-    The code is cached beside the source or, on a read-only install, in the user's cache folder.
-    Where neither can be written, each process compiles for itself. It is compiled again when its
-    file changes, or a number or a compiled function that it takes from another. Indices are not
-    checked.
+    It is compiled at its first call in each process, and the globals that it reads keep the values
+    that they have then: pass what changes as an argument. Indices are not checked.
+
+    Only the functions of `dosc_env` and `agents` are kept on disk. Yours may take their constants
+    from anywhere, such as a data file, so no cache could tell when they are stale.
 
     Args:
-        function: Anything that Numba's `njit` takes. Define what it calls before it.
+        function: Anything that Numba's `njit` takes.
     """
     from numba import njit
 
+    from dosc_env.code_cache import keep_if_ours
+
     assert isinstance(function, FunctionType)
-    # Numba watches the function's own file alone, but names the cache after the function.
-    function.__qualname__ += f"_{zlib.crc32(repr(_ingredients(function)).encode()):08x}"
-    compile_: Callable[..., Function] = partial(
-        njit, function, nogil=True, error_model="numpy", fastmath={"contract"}
-    )
-    try:
-        return compile_(cache=True)
-    except RuntimeError:
-        return compile_()
+    dispatcher: Function = njit(function, nogil=True, error_model="numpy", fastmath={"contract"})
+    keep_if_ours(dispatcher)
+    return dispatcher
 
 
 class Stopwatch:

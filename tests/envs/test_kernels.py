@@ -1,13 +1,8 @@
 """The compiled step against its NumPy twin, and the ways in which it is compiled and shared."""
 
-import os
-import shutil
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from helpers import ROOT, small
+from helpers import small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_problems import draw_extended
@@ -88,39 +83,6 @@ def test_link_failures_are_one_stream_however_they_are_drawn():
     for _ in range(12):
         env.step(np.zeros(40))
         assert np.array_equal(env.feedback().failed_links, stream.random(780) < 0.3)
-
-
-@pytest.mark.parametrize("user_cache", [True, False])
-def test_a_read_only_install_caches_elsewhere_or_not_at_all(user_cache, tmp_path):
-    shutil.copy(ROOT / "dosc_env/compiling.py", tmp_path)
-    (tmp_path / "loop.py").write_text(
-        "from compiling import compiled\n@compiled\ndef twice(x):\n    return 2 * x\n"
-    )
-    (tmp_path / "__pycache__").touch()  # a file in its place stops even the superuser
-    cache = tmp_path / ("cache" if user_cache else "__pycache__")
-    variables = {**os.environ, "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
-    code = "from loop import twice; print(twice(2), len(twice.stats.cache_hits))"
-    printed = [
-        subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=variables).split()
-        for _ in range(1 + user_cache)
-    ]
-    assert printed == [[b"4", b"0"], [b"4", b"1"]][: 1 + user_cache]
-
-
-def test_a_change_in_another_file_is_not_hidden_by_the_cache(tmp_path):
-    shutil.copy(ROOT / "dosc_env/compiling.py", tmp_path)
-    head = "from compiling import compiled\n"
-    (tmp_path / "outer.py").write_text(
-        f"{head}import parts\n@compiled\ndef f(x):\n    return parts.g(x) * parts.SCALE\n"
-    )
-
-    def result(scale, formula):
-        source = f"{head}SCALE = {scale}\n@compiled\ndef g(x):\n    return {formula}\n"
-        (tmp_path / "parts.py").write_text(source)
-        command = [sys.executable, "-B", "-c", "from outer import f; print(f(5))"]
-        return int(subprocess.check_output(command, cwd=tmp_path))
-
-    assert [result(2, "x + 1"), result(3, "x + 1"), result(3, "x - 1")] == [12, 18, 12]
 
 
 @pytest.mark.parametrize("level", [1e3, 1e7])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dosc_env import our_code  # noqa: F401  # not left till then, as it notes the time of import
 from dosc_env.model.arrays import Array
 
 if TYPE_CHECKING:
