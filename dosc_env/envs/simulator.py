@@ -28,6 +28,18 @@ from dosc_env.model.seeds import RESERVED_SEEDS, training_seed
 from dosc_env.scenarios import load_scenario
 
 
+def _with_own_arrays(value: object) -> object:
+    """`value`, with a copy in place of each read-only or memory-mapped array in its parts."""
+    if isinstance(value, np.ndarray):
+        return value if type(value) is np.ndarray and value.flags.writeable else np.array(value)
+    if type(value) is list or type(value) is tuple:
+        return type(value)(map(_with_own_arrays, value))
+    if isinstance(value, Episodes | CostTables | ObservationBuilder | Round):
+        for name in list(getattr(value, "__slots__", None) or vars(value)):
+            setattr(value, name, _with_own_arrays(getattr(value, name)))
+    return value
+
+
 class Simulator:
     """`copies` independent episodes of one scenario, each at its own round."""
 
@@ -67,6 +79,10 @@ class Simulator:
         self._starts, self._limits = scenario.starts, np.hstack((scenario.limits, loudest))
         self._adaptive, self._all = scenario.disturbance.adaptive, np.arange(copies)
         self._any_diverged, self._rounds_left = False, 0  # for the copy that is furthest on
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """joblib and Ray hand workers their arrays in shared memory, and we write into ours."""
+        vars(self).update({name: _with_own_arrays(part) for name, part in state.items()})
 
     @property
     def seeds(self) -> list[int | None]:
