@@ -3,11 +3,13 @@
 import os
 import re
 import signal
+import threading
 import time
 from pathlib import Path
 
 import numpy as np
 
+import dosc_env
 from dosc_env import Controller
 
 
@@ -128,3 +130,43 @@ class Talks(Constant):
 
     def learn(self, feedback):
         feedback.mix(np.ones((self.facts.n_agents, 2 + feedback.t % 2)))
+
+
+class Meddles(Constant):
+    """Changes all that it can of its process, and leaves a thread behind that goes on with it."""
+
+    def start(self):
+        os.chdir("elsewhere")
+        os.environ["LEVEL"] = str(float(os.environ.get("LEVEL", 0)) + 0.1)
+        self.level = float(os.environ["LEVEL"])
+        np.seterr(all="raise")
+        Reads.scale = 3
+        dosc_env.LinearSystem.neutral_gain = property(lambda system: 0 * system.B.T)
+        threading.Thread(target=self.draw_for_ever, daemon=True).start()
+
+    def draw_for_ever(self):
+        while True:
+            np.random.random()
+            time.sleep(1e-4)
+
+
+class Reads(Constant):
+    """Depends on all that `Meddles` changes."""
+
+    scale = 1
+
+    def start(self):
+        time.sleep(0.01)
+        level = float(Path("level.txt").read_text()) + float(os.environ.get("LEVEL", 0))
+        self.level = self.scale * level + 0.01 * np.random.random() + np.exp(-1e4)
+
+
+class CompilesForEver(Constant):
+    def start(self):
+        from numba.extending import overload
+
+        def slow():
+            pass
+
+        overload(slow)(lambda: time.sleep(99))  # which Numba calls while it infers types
+        dosc_env.toolkit.compiled(lambda: slow())()

@@ -24,7 +24,7 @@ from dosc_env.scoring.rollout import rollout_summary
 from dosc_env.study.backends.base import Backend
 from dosc_env.study.entrants import build
 from dosc_env.study.jobs import Job, Parcel
-from dosc_env.study.provenance.fingerprint import package_digest
+from dosc_env.study.provenance.fingerprint import code_digest
 
 FILTERS = 4
 TUNING_SEEDS = (1000, 1001)
@@ -133,7 +133,7 @@ class Lab:
         seeds: Sequence[int],
     ) -> list[_Value]:
         """`function(scenario, seed)` for each point, and within that for each seed."""
-        code, values = package_digest("dosc_env"), {}
+        code, values = code_digest(), {}
         pickles = [(cloudpickle.dumps(s), Parcel(cloudpickle.dumps(f))) for s, f in points]
         jobs = [
             Job("call", f"{i} {seed}", code, scenario, seed, function)

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import sys
 import time
 import traceback
 from dataclasses import dataclass
@@ -24,11 +25,17 @@ from dosc_env.study import learning, references
 from dosc_env.study.deadline import NO_DEADLINE, Deadline
 from dosc_env.study.entrants import Source, made, modules_of
 from dosc_env.study.inspection import inspect_controller, stated
+from dosc_env.study.process_state import restored
 from dosc_env.study.provenance import fingerprint
 from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record
 from dosc_env.study.store import library_versions
 from dosc_env.study.tracks import FULL, options_on
+
+_OTHER_CODE = (
+    "This worker has another version of {}: install the same one on it. If that was edited or "
+    "upgraded while Python ran, start Python again."
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,14 @@ class Parcel:
 
 @dataclass(frozen=True)
 class Job:
-    """`scenario` and `parcel` are pickles, so that every job starts from fresh copies."""
+    """`scenario` and `parcel` are pickles, so that every job starts from fresh copies.
+
+    Attributes:
+        code: The caller's `code_digest`.
+        agents: The digest of the `agents` that the caller has imported, if the job may use it.
+        owner: Names the entrant, if the job runs code that is not ours. Such code may do anything
+            to its process, which therefore serves nobody else afterwards.
+    """
 
     kind: str
     key: str
@@ -69,6 +83,8 @@ class Job:
     parcel: Parcel = Parcel()
     policy: bytes | None = None
     information: str = FULL
+    agents: str | None = None
+    owner: str | None = None
 
 
 def failure(message: str, details: str = "") -> Record:
@@ -199,13 +215,21 @@ _WORK = {
 
 def perform(job: Job, deadline: Deadline = NO_DEADLINE) -> Record:
     """The job's record. Whatever goes wrong inside is a record too, so the other jobs go on."""
-    if job.code != fingerprint.package_digest("dosc_env"):
-        return failure("This worker has another version of dosc-env: install the same one on it.")
+    if job.code != fingerprint.code_digest():
+        return failure(_OTHER_CODE.format("dosc-env or of its package `agents`"))
+    code = job.parcel.user_code
     try:
         scenario = pickle.loads(job.scenario)  # first: its modules are not the controller's
+        if job.owner and not (code and code.digests):
+            # Its modules are imported once for all of its jobs, so what they set up must last.
+            with modules_of(code):
+                job.parcel.opened()
         # How a sum is split between threads changes its last digits.
-        with threadpool_limits(1), modules_of(job.parcel.user_code):
+        with restored(), threadpool_limits(1), modules_of(code):
             record = {"status": "ok"} | _WORK[job.kind](job, scenario, deadline)
     except (Exception, SystemExit) as error:
         record = failure_from(error)
+    # Only now is it known which `agents` the job imports: another may come first on the path.
+    if "agents" in sys.modules and job.agents not in (None, fingerprint.package_digest("agents")):
+        return failure(_OTHER_CODE.format("the package `agents`"))
     return record | {"versions": library_versions()}

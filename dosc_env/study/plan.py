@@ -1,8 +1,11 @@
 """Turns a study into jobs with keys, and checks the user's input before anything runs."""
 
+import dataclasses
 import inspect
+import os
 import types
-from collections.abc import Iterable, Sequence
+import uuid
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,10 +21,14 @@ from dosc_env.study.deadline import NO_DEADLINE
 from dosc_env.study.entrants import Entrant, Loaded, Source, modules_of
 from dosc_env.study.inspection import Inspection, inspect_controller
 from dosc_env.study.jobs import Job, Parcel, failure_from
-from dosc_env.study.provenance.fingerprint import Reach, describe, package_digest
-from dosc_env.study.provenance.named_paths import NamedPaths
+from dosc_env.study.process_state import ProcessState, restored
+from dosc_env.study.provenance.fingerprint import Reach, code_digest, describe, package_digest
+from dosc_env.study.provenance.named_paths import NamedPaths, Watch
+from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record, key_of
 from dosc_env.study.spec import Study
+
+_Changed = Callable[[], set[str]]  # names the paths that have changed since they were hashed
 
 
 class _Case(NamedTuple):
@@ -29,6 +36,7 @@ class _Case(NamedTuple):
     outline: Record
     description: Record
     pickled: bytes
+    changed: _Changed
     information: str = tracks.FULL
 
 
@@ -38,6 +46,9 @@ class _Contender(NamedTuple):
     parcel: Parcel
     reach: Reach
     training_seeds: int
+    owner: str | None
+    process: ProcessState  # as the import of its files left it
+    changed: _Changed = set
 
 
 def _pickled(value: object, name: str, modules: dict[str, types.ModuleType]) -> bytes:
@@ -78,6 +89,7 @@ class Plan:
         outlines: Each key's scenario, as the manifest has it.
         trainings: The key of the training that a run or a check waits for.
         failures: The records of runs whose controller failed its inspection.
+        finished: The keys of the jobs that this very study has done.
         manifest: What `study.json` holds.
     """
 
@@ -88,8 +100,10 @@ class Plan:
         inspector: Backend | None = None,
         outputs: Iterable[Path] = (),
     ) -> None:
-        self._paths = NamedPaths(outputs)
-        self._ships_code, self._code = ships_code, package_digest("dosc_env")
+        outputs = list(outputs)
+        self._paths, self._watch = NamedPaths(outputs), Watch(outputs)
+        self._watched: dict[str, tuple[_Changed, ...]] = {}
+        self._ships_code, self._code = ships_code, code_digest()
         self._seeds, self._inspector = study.seeds, inspector
         self._tracks = study.information
         self.jobs: dict[str, Job] = {}
@@ -97,6 +111,7 @@ class Plan:
         self.outlines: dict[str, Record] = {}
         self.trainings: dict[str, str] = {}
         self.failures: dict[str, Record] = {}
+        self.finished: set[str] = set()
         self.manifest: Record = {
             "name": study.name,
             "scenarios": {name: _outline(s, study.seeds) for name, s in study.scenarios.items()},
@@ -106,55 +121,80 @@ class Plan:
             "declined": [],
         }
         cases = {name: self._case(scenario, name) for name, scenario in study.scenarios.items()}
-        contenders = {entrant.name: self._contender(entrant) for entrant in study.controllers}
+        contenders = {}
+        for entrant in study.controllers:
+            with restored():
+                contenders[entrant.name] = self._contender(entrant)
         for name, contender in contenders.items():
             for scenario, case in cases.items():
                 self._add_tracks(name, contender, scenario, case)
 
+    def changed_paths(self, key: str) -> list[str]:
+        """The paths behind a job that are no longer what its key stands for."""
+        return sorted({text for changed in self._watched[key] for text in changed()})
+
+    def _begin_watch(self, reach: Reach, code: UserCode | None = None) -> _Changed:
+        """Watch the paths that are named, and the modules that workers import from the disk."""
+        travel = reach.modules if self._ships_code else code.digests if code else ()
+        files = {str(m.__file__) for name, m in reach.modules.items() if name not in travel}
+        return self._watch.begin(dataclasses.replace(reach, texts=reach.texts | files))
+
     def _case(self, scenario: Scenario, name: str) -> _Case:
         described, reach = describe(scenario)
+        changed = self._begin_watch(reach)
         description = {"scenario": described, "scenario's paths": self._paths.contents(reach)}
         pickled = _pickled(scenario, name, reach.modules if self._ships_code else {})
-        return _Case(scenario, self.manifest["scenarios"][name], description, pickled)
+        return _Case(scenario, self.manifest["scenarios"][name], description, pickled, changed)
 
     def _contender(self, entrant: Entrant) -> _Contender:
+        folder, first_folder = str(entrant.folder.absolute()), os.getcwd()
         source, code = loaded = entrant.load()
         _require_callable(source, entrant.name)
         with modules_of(code):
             described, reach = describe(source)
             description = {"source": described}
-            reach.homes |= {str(entrant.folder), *(code.homes if code else ())}
+            reach.homes |= {folder, *(code.homes if code else ())}
+            reach.homes |= {os.getcwd()} - {first_folder}  # its import may have moved there
             whole = _pickled(source, entrant.name, reach.modules) if self._ships_code else None
             if code is not None and code.digests:
                 description |= {"given as": str(entrant.controller), "files": code.digests}
                 parcel = Parcel(_pickled(source, entrant.name, {}), code, whole)
             else:
                 parcel = Parcel(whole or _pickled(source, entrant.name, {}), code)
-        return _Contender(loaded, description, parcel, reach, entrant.training_seeds or 1)
+        owner = uuid.uuid4().hex if reach.foreign or (code and code.digests) else None
+        trainings = entrant.training_seeds or 1
+        return _Contender(loaded, description, parcel, reach, trainings, owner, ProcessState.now())
 
     def _inspect(self, contender: _Contender, case: _Case) -> Record:
         """A record with the "inspection", or that of a failure."""
         if self._inspector is not None:
-            job = self._job("inspection", "", case, 0, contender.parcel)
+            job = self._job("inspection", "", case, 0, contender)
             ((_, record),) = self._inspector.finish([job])
             return record
         source, code = contender.loaded
         try:
-            with modules_of(code):
-                found = inspect_controller(source, case.scenario, case.information, NO_DEADLINE)
-                return {"inspection": found}
+            with restored():
+                contender.process.apply()
+                with modules_of(code):
+                    found = inspect_controller(source, case.scenario, case.information, NO_DEADLINE)
+            return {"inspection": found}
         except (Exception, SystemExit) as error:
             return failure_from(error)
 
-    def _job(self, kind: str, key: str, case: _Case, seed: int, parcel: Parcel) -> Job:
-        return Job(kind, key, self._code, case.pickled, seed, parcel, information=case.information)
+    def _job(self, kind: str, key: str, case: _Case, seed: int, whose: _Contender | None) -> Job:
+        job = Job(kind, key, self._code, case.pickled, seed, information=case.information)
+        if whose is None:
+            return job
+        agents = package_digest("agents")
+        return dataclasses.replace(job, parcel=whose.parcel, agents=agents, owner=whose.owner)
 
     def _add(self, kind: str, case: _Case, seed: int, contender: _Contender | None = None) -> str:
         settings = case.description | {"seed": seed, "code": self._code}
         if contender is not None:  # a comparator is the same on every track
             settings |= {"controller": contender.description, "information": case.information}
-        key, parcel = key_of(kind, settings), Parcel() if contender is None else contender.parcel
-        self.jobs[key] = self._job(kind, key, case, seed, parcel)
+        key = key_of(kind, settings)
+        self.jobs[key] = self._job(kind, key, case, seed, contender)
+        self._watched[key] = (case.changed, contender.changed) if contender else (case.changed,)
         self.settings[key], self.outlines[key] = settings, case.outline
         return key
 
@@ -180,9 +220,10 @@ class Plan:
             self.manifest["controllers"][place["controller"]]["knows"] = found.knows
         given = contender.reach
         texts, options = given.texts | found.reach.texts, given.options | found.reach.options
-        paths = self._paths.contents(Reach({}, given.homes, texts, options))
-        whole = contender.description | {"made": found.state, "paths": paths}
-        contender = contender._replace(description=whole)
+        reach = Reach(given.modules, given.homes, texts, options)
+        changed = self._begin_watch(reach, contender.loaded.code)
+        whole = contender.description | {"made": found.state, "paths": self._paths.contents(reach)}
+        contender = contender._replace(description=whole, changed=changed)
         # One that failed its inspection keeps its number of runs, so that the table stays whole.
         trains = found.trains or ("inspection" not in answer and contender.training_seeds > 1)
         for count in range(contender.training_seeds if trains else 1):

@@ -10,7 +10,7 @@ import numpy as np
 from dosc_env.model.arrays import Array
 from dosc_env.study.records import DamageError, Record
 from dosc_env.study.results import Run
-from dosc_env.study.self_check import errors_of, failed_claims, untested
+from dosc_env.study.self_check import changed_caveat, errors_of, failed_claims, untested
 from dosc_env.study.store import Store
 from dosc_env.study.tracks import FULL
 
@@ -39,7 +39,9 @@ def _run(
     own_costs = [_number(own, "best_linear_cost") for own in best.get("per_agent", ())]
     errors = errors_of(record, best)
     doubt = untested(check, knows) if "check" in place else ""  # older studies tested nothing
-    notes = [record.get("note"), place.get("note"), doubt, *errors]
+    changed = sorted({*record.get("changed_paths", ()), *best.get("changed_paths", ())})
+    caveat = f"{place.get('note', '')} {changed_caveat(changed)}".strip()
+    notes = [record.get("note"), caveat, doubt, *errors]
     return Run(
         scenario=place["scenario"],
         controller=place["controller"],
@@ -56,7 +58,7 @@ def _run(
         lqr_cost=math.inf if best.get("lqr_diverged") else _number(best, "lqr_cost"),
         floor_tolerance=_number(best, "floor_tolerance"),
         errors=errors,
-        caveat=place.get("note", ""),
+        caveat=caveat,
         repeats=repeats,
         failed_claims=failed_claims(record, check),
         untested=doubt,

@@ -131,6 +131,7 @@ def check_job(record: Record, kind: str, key: str, about: Record) -> None:
     statuses = ("ok", "failed", "diverged") if kind == "run" else ("ok", "failed")
     _require(record, status=lambda s: s in statuses, settings=lambda s: key_of(kind, s) == key)
     _require_if_any(record, versions=_table_of(_text))
+    _require_if_any(record, changed_paths=_list_of(_text))
     if record["status"] == "failed":
         _require(record, note=_text, traceback=_text)
         if {"cost", "cost_curve", "best_linear_cost", "steady"} & set(record):

@@ -49,7 +49,7 @@ class Run:
         best_affine_cost: That of the best u = Kx + b in hindsight.
         lower_bound: What no agent's total can lie under on this episode, by proof.
         errors: Why its scores cannot be trusted: a comparator failed, or a total is too low.
-        caveat: What its training lacked, such as held-out rows.
+        caveat: What its training lacked, such as held-out rows, and any file that changed under it.
         repeats: An earlier seed on which this controller met the very same episode, if any.
         failed_claims: What was seen that belies "knows" or "numbers_sent", under those keys.
         untested: Why the check of those claims gave no verdict, if it gave none.

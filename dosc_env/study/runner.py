@@ -2,18 +2,20 @@
 
 import contextlib
 import dataclasses
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 from dosc_env import storage
 from dosc_env.contract.probes import is_testable
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
 from dosc_env.model import checks, spelling
 from dosc_env.study.backends.base import Backend
 from dosc_env.study.jobs import Job, failure
 from dosc_env.study.plan import Plan
 from dosc_env.study.provenance.fingerprint import digest
 from dosc_env.study.records import DamageError, Record
+from dosc_env.study.self_check import changed_caveat
 from dosc_env.study.spec import Study
 from dosc_env.study.store import Store
 from dosc_env.terminal import progress_bar
@@ -66,14 +68,19 @@ def _policy(plan: Plan, store: Store, key: str) -> bytes | None:
 
 
 def _is_done(plan: Plan, store: Store, job: Job) -> bool:
-    return (_policy if job.kind == "training" else _stored)(plan, store, job.key) is not None
+    """A record whose files changed under it serves the study that made it, and no later one."""
+    record = _stored(plan, store, job.key)
+    if record is None or (record.get("changed_paths") and job.key not in plan.finished):
+        return False
+    return job.kind != "training" or _policy(plan, store, job.key) is not None
 
 
 def _finish(jobs: list[Job], plan: Plan, store: Store, backend: Backend, shown: bool) -> None:
     missing = [job for job in jobs if not _is_done(plan, store, job)]
     awaited = {plan.trainings.get(job.key) for job in missing}
     missing = [job for job in missing if job.kind != "training" or job.key in awaited]
-    missing.sort(key=lambda job: -_EFFORT[job.kind])
+    # An entrant's jobs stay together and follow ours, as a change of owner costs a new process.
+    missing.sort(key=lambda job: (-_EFFORT[job.kind], job.owner is not None))
 
     with progress_bar(shown and bool(missing)) as bar:
         label = f"{len(missing)} jobs, {len(jobs) - len(missing)} stored"
@@ -83,6 +90,10 @@ def _finish(jobs: list[Job], plan: Plan, store: Store, backend: Backend, shown: 
             if (policy := record.pop("policy", None)) is not None:
                 storage.write_atomically(store.policy_path(job.key), policy)
                 record["sha256"] = digest(policy)
+            if changed := plan.changed_paths(job.key):
+                record = record | {"changed_paths": changed}
+                warnings.warn(changed_caveat(changed), InputWarning, stacklevel=1)
+            plan.finished.add(job.key)
             store.put(job.kind, job.key, record | {"settings": plan.settings[job.key]})
             bar.advance(task, _EFFORT[job.kind])
 

@@ -1,5 +1,7 @@
 """What a study finds wrong with its own numbers, and with what its controllers declare."""
 
+from collections.abc import Sequence
+
 from dosc_env.contract.probes import unknown_words, words
 from dosc_env.scoring.controller import Controller
 from dosc_env.study.records import Record
@@ -79,3 +81,13 @@ def untested(check: Record, knows: str) -> str:
     claims_nothing = "all costs" in words(knows) or words(knows) == words(Controller.knows)
     notes = "" if claims_nothing else unknown_words(knows), check.get("untested")
     return " ".join(filter(None, notes))
+
+
+def changed_caveat(paths: Sequence[str]) -> str:
+    """What to say of a result whose files were written to in mid-study; nothing if none was."""
+    if not paths:
+        return ""
+    return (
+        f"{', '.join(paths)} changed while the study ran, so its runs may have read different "
+        "contents. Those that ended after the change are not reused: run the study again."
+    )

@@ -11,6 +11,7 @@ from dosc_env.readers.decoding import plain_name
 from dosc_env.scenarios import BUILT_IN, built_in_name, load_scenario
 from dosc_env.scenarios.files.sections import Section, beside
 from dosc_env.study.entrants import SHIPPED, Entrant
+from dosc_env.study.process_state import restored
 from dosc_env.study.tracks import FULL, checked_tracks
 
 FORMAT_VERSION = 3
@@ -77,7 +78,8 @@ def _entrant(section: Section, training_seeds: int) -> Entrant:
             section.get("training_seeds", training_seeds),
         )
         if given not in SHIPPED or entrant.options:
-            entrant.source()
+            with restored():
+                entrant.source()
     return entrant
 
 

@@ -111,3 +111,12 @@ def test_a_hang_on_ray_fails_its_own_runs(tmp_path):
     finally:
         sys.modules["ray"].shutdown()
     assert all("Timed out" in run.note for run in stopped) and last.cost == cost_of_share(0.5)
+
+
+def test_a_meddler_on_ray_moves_no_other_score(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "elsewhere").mkdir()
+    (tmp_path / "level.txt").write_text("0.1")
+    others = [misbehaving.Reads, "lqr"]
+    beside = dosc_env.compare(small(), [misbehaving.Meddles, *others], 2, backend="ray", jobs=1)
+    assert beside.ok and numbers(beside)[2:] == numbers(dosc_env.compare(small(), others, 2))

@@ -24,7 +24,7 @@ def costs(controllers, out=None):
     return [run.cost for run in dosc_env.compare(small(), controllers, 1, out, jobs=1).runs]
 
 
-def test_every_layout_in_one_worker():
+def test_every_layout_in_one_process(no_workers):
     shares, names, path = [], [], list(sys.path)
     for layout in GAIN_FILES:
         for version in ("v1", "v2"):

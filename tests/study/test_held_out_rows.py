@@ -71,6 +71,7 @@ def test_a_study_holds_rows_out_or_says_that_it_cannot(tmp_path, quick):
 
 
 def test_ppo_trains_and_validates_on_a_few_held_out_rows():
+    pytest.importorskip("stable_baselines3")  # which `make test-newest` leaves out
     w = np.vstack((np.full((30, 2), 1000.0), np.full((7, 2), 0.01)))
     with pytest.warns(UserWarning, match="only 7 held-out rows"):
         learner = PPO(steps=500).train(small(disturbance=Replay(w)))

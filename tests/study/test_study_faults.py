@@ -44,6 +44,13 @@ def test_a_hang_anywhere_fails_its_own_runs():
     assert last.cost == play(small(), LQR()).cost
 
 
+def test_a_timeout_says_whether_it_fell_while_compiling():
+    entrants = [misbehaving.CompilesForEver, Entrant(misbehaving.Hangs, {"where": "act"})]
+    runs = dosc_env.compare(small(), entrants, 1, timeout=1, jobs=2).runs
+    assert all("Timed out" in run.note for run in runs)
+    assert ["compiling" in run.note for run in runs] == [True, False]
+
+
 def test_a_timeout_changes_no_key(tmp_path, no_figures):
     class Local(misbehaving.Constant):
         pass

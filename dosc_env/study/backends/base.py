@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from dosc_env.study.jobs import Job
+from dosc_env.study.process_state import set_variables
 from dosc_env.study.records import Record
 
 ATTEMPTS = 2
@@ -32,6 +33,4 @@ def environment(**variables: str) -> Iterator[None]:
     try:
         yield
     finally:
-        for name in os.environ.keys() - before.keys():
-            del os.environ[name]
-        os.environ.update(before.items() - os.environ.items())
+        set_variables(before)

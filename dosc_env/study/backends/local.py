@@ -1,6 +1,7 @@
 """Runs jobs in local processes, from joblib's loky."""
 
 import os
+import re
 import signal
 import tempfile
 import threading
@@ -8,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from operator import methodcaller
 from pathlib import Path
 
 from joblib import cpu_count
@@ -19,6 +21,11 @@ from dosc_env.study.jobs import Job, failure, perform
 from dosc_env.study.records import Record
 
 _WATCH_EVERY = 0.1  # seconds
+_IN_COMPILER = re.compile(r'File ".*[/\\](numba|llvmlite)[/\\]')
+_COMPILING = (
+    "It was still compiling its code with Numba, which counts towards the limit: allow more time. "
+    "The shipped controllers compile only on their first use."
+)
 
 
 def _serve(parent: int) -> None:
@@ -35,13 +42,25 @@ def _serve(parent: int) -> None:
 
 
 class _Worker:
-    """A pool of one process, so a crash or a hang takes one job with it and names that job."""
+    """A pool of one process, so a crash or a hang takes one job with it and names that job.
+
+    Once it has run an entrant's code, the process is that entrant's, and any other job gets a new
+    one. No patch, thread or setting that the entrant left behind can then reach another's score.
+    """
 
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline
         self._pool: ProcessPoolExecutor | None = None
+        self._owner: str | None = None
+
+    def fit_for(self, job: Job) -> tuple[bool, bool]:
+        """Sorts last for the worker that suits the job best: its owner's, else an unowned one."""
+        return self._owner == job.owner, self._owner is None
 
     def submit(self, job: Job) -> Future[Record]:
+        if self._owner not in (None, job.owner):
+            self.kill()
+        self._owner = job.owner
         if self.deadline.alarm is not None:
             self.deadline.alarm.write_text("")
         try:
@@ -62,7 +81,7 @@ class _Worker:
     def kill(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(kill_workers=True)
-        self._pool = None
+        self._pool = self._owner = None
 
 
 class LocalBackend:
@@ -84,8 +103,9 @@ class LocalBackend:
 
     def _timed_out(self, worker: _Worker) -> Record:
         worker.kill()
+        stack = worker.deadline.stack()
         note = f"Timed out: the controller was stopped after {self._timeout:g} s."
-        return failure(note, worker.deadline.stack())
+        return failure(f"{note} {_COMPILING}" if _IN_COMPILER.search(stack) else note, stack)
 
     def finish(self, jobs: Sequence[Job]) -> Iterator[tuple[Job, Record]]:
         """Each job with its record, as they end."""
@@ -93,8 +113,9 @@ class LocalBackend:
         running: dict[Future[Record], tuple[_Worker, Job, int]] = {}
         while waiting or running:
             while waiting and len(running) < self._count:
-                worker = idle.pop() if idle else self._new_worker()
                 job, attempt = waiting.popleft()
+                idle.sort(key=methodcaller("fit_for", job))
+                worker = idle.pop() if idle else self._new_worker()
                 running[worker.submit(job)] = worker, job, attempt
             done = wait(running, self._timeout and _WATCH_EVERY, FIRST_COMPLETED).done
             late = {future for future, (worker, *_) in running.items() if worker.deadline.stack()}

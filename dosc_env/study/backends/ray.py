@@ -62,13 +62,17 @@ def start_private_cluster(cpus: int) -> None:
 
 
 @cache
-def _supervised(timeout: float) -> LocalBackend:
-    """A child of this Ray worker. Ray itself can neither time a task nor say why it was killed."""
+def _supervised(timeout: float | None) -> LocalBackend:
+    """A child of this Ray worker.
+
+    Ray itself can neither time a task nor say why it was killed, and it gives a worker that has
+    run one entrant's code to the next.
+    """
     return LocalBackend(1, timeout)
 
 
 def _perform(job: Job, timeout: float | None) -> Record:
-    if timeout is None:
+    if timeout is None and job.owner is None:
         return perform(job)
     ((_, record),) = _supervised(timeout).finish([job])
     return record

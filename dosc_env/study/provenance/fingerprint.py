@@ -22,12 +22,21 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from dosc_env import our_code
+
 _INLINE_UP_TO = 64
 _LONGEST_PATH = 4096
-OURS = ("dosc_env", "agents")
-_SCORING_CODE = ("model", "scenarios", "envs", "scoring", "toolkit", "contract", "adapters")
+OURS = our_code.PACKAGES
+_ONLY_SHOWS_RESULTS = ("report", "commands", "cli.py", "__main__.py", "terminal.py")
+_WELL_BEHAVED = {*OURS, *sys.stdlib_module_names, "numpy", "scipy"}
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
-_CLASS_NOISE = ("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__dataclass_fields__")
+# What Python keeps in a class for itself. Some appear only once the class is pickled or inspected,
+# and `__static_attributes__` has another order in each process.
+_CLASS_NOISE = (
+    *("_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__dataclass_fields__"),
+    *("__annotations__", "__annotations_cache__", "__annotate__", "__annotate_func__"),
+    *("__firstlineno__", "__static_attributes__"),
+)
 _CONTAINERS = (list, tuple, set, frozenset, dict, types.MappingProxyType)
 _Code = types.ModuleType | types.FunctionType | type
 
@@ -43,13 +52,20 @@ def file_digest(path: str | os.PathLike[str]) -> str:
 
 
 @functools.cache
+def _folder_digest(folder: Path) -> str:
+    left_out = _ONLY_SHOWS_RESULTS if folder.name == "dosc_env" else ()
+    return our_code.digest_of(our_code.files_of(folder, left_out), folder)
+
+
+def code_digest() -> str:
+    """All the code and data that were installed with dosc-env, but what only shows results."""
+    return digest([_folder_digest(our_code.HOME / package) for package in OURS])
+
+
 def package_digest(package: str) -> str:
-    """The code and data of one of our packages that can change a number."""
-    root = Path(sys.modules[package].__path__[0])
-    folders = [root / name for name in _SCORING_CODE] if package == "dosc_env" else [root]
-    kinds = ".py", ".toml", ".csv", ".npz"
-    files = sorted(p for f in folders for p in f.rglob("*") if p.suffix in kinds)
-    return digest([file_digest(path) for path in files])
+    """That of one package as this process has imported it, which another copy may have hidden."""
+    folders = getattr(sys.modules.get(package), "__path__", [our_code.HOME / package])
+    return _folder_digest(Path(next(iter(folders))))
 
 
 @functools.cache
@@ -81,12 +97,14 @@ class Reach:
         homes: The folders that the user's code lies in.
         texts: Every string and path, be it a value or a key, and short bytes as text.
         options: Those among them that a user's object holds, or that a factory is given.
+        foreign: Whether there was code other than ours, Python's, NumPy's and SciPy's.
     """
 
     modules: dict[str, types.ModuleType] = dataclasses.field(default_factory=dict)
     homes: set[str] = dataclasses.field(default_factory=set)
     texts: set[str] = dataclasses.field(default_factory=set)
     options: set[str] = dataclasses.field(default_factory=set)
+    foreign: bool = False
 
 
 class _Describer:
@@ -182,6 +200,9 @@ class _Describer:
             or type(value).__name__ == "_lru_cache_wrapper"
         ):
             return self(value.__wrapped__)
+        if type(value).__module__.startswith("numba") and hasattr(value, "py_func"):
+            # A compiled function's pickle holds a random name, and what it has compiled so far.
+            return self([value.py_func, value.targetoptions, repr(value.locals)])
         if type(value).__module__.startswith("torch") and hasattr(value, "detach"):
             if value.is_meta:  # a placeholder, as TorchRL leaves in a shared network
                 return self(tuple(value.shape))
@@ -210,6 +231,7 @@ class _Describer:
         package, module = home.partition(".")[0], sys.modules.get(home)
         # A worker has a main module of its own, which says nothing of the caller's.
         file = None if home == "__main__" else getattr(module, "__file__", None)
+        self.reach.foreign |= package not in _WELL_BEHAVED
         if package in OURS:
             return {"name": name, "sha256": package_digest(package)}
         if package in sys.stdlib_module_names or id(value) in self._code_seen:
@@ -281,4 +303,4 @@ def describe(value: object, given: object = None) -> tuple[object, Reach]:
         describer(given)
         return describer(value), describer.reach
     except RecursionError:
-        return unrepeatable("too deep to describe"), Reach()
+        return unrepeatable("too deep to describe"), Reach(foreign=True)

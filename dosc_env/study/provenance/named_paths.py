@@ -1,12 +1,13 @@
 """The content of the files and folders that a controller or a scenario names, for its key."""
 
+import contextlib
 import functools
 import glob
 import itertools
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from dosc_env.errors import InputWarning
@@ -28,8 +29,19 @@ def _content(file: str) -> str | None:
         return None
 
 
+def _stamp(file: str) -> str | None:
+    """Changes with every write, even one that puts the old content back."""
+    try:
+        stat = os.stat(file)
+    except OSError:
+        return None
+    return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+
+
 class NamedPaths:
     """Hashes each path once. The `outputs` are what the study itself writes, and never count."""
+
+    _measure = staticmethod(_content)
 
     def __init__(self, outputs: Iterable[Path]) -> None:
         self._outputs = set(map(os.path.realpath, outputs))
@@ -74,24 +86,59 @@ class NamedPaths:
 
     def _hash(self, path: str) -> str | None:
         if os.path.isfile(path):
-            return _content(path)
+            return self._measure(path)
         return self._hash_all(self._entries(path), path, f"the folder {path}")
 
-    @staticmethod
-    def _hash_all(found: Iterator[str], path: str, what: str) -> str | None:
+    def _too_large(self, what: str) -> str | None:
+        warnings.warn(
+            f"An option names {what}, which has over {MOST_ENTRIES:,} entries, so "
+            "that controller's stored runs are never reused. Name a smaller one, or a file.",
+            InputWarning,
+            stacklevel=1,
+        )
+        return digest(unrepeatable("too large"))
+
+    def _hash_all(self, found: Iterator[str], path: str, what: str) -> str | None:
         entries = list(itertools.islice(found, MOST_ENTRIES + 1))
         if len(entries) > MOST_ENTRIES:
-            warnings.warn(
-                f"An option names {what}, which has over {MOST_ENTRIES:,} entries, so "
-                "that controller's stored runs are never reused. Name a smaller one, or a file.",
-                InputWarning,
-                stacklevel=1,
-            )
-            return digest(unrepeatable("too large"))
-        stats = {file: os.stat(file) for file in sorted(filter(os.path.isfile, entries))}
+            return self._too_large(what)
+        stats = {}
+        for file in sorted(filter(os.path.isfile, entries)):
+            with contextlib.suppress(OSError):  # a running job has just removed it
+                stats[file] = os.stat(file)
         is_small = sum(stat.st_size for stat in stats.values()) <= MOST_BYTES
         listing = [
-            (file[len(path) :], _content(file) if is_small else (stat.st_size, stat.st_mtime_ns))
-            for file, stat in stats.items()
+            (file[len(path) :], self._measure(file) if is_small else (s.st_size, s.st_mtime_ns))
+            for file, s in stats.items()
         ]
         return digest(listing) if listing else None  # a new output folder changes nothing
+
+
+class _Stamps(NamedPaths):
+    """The same walk, with the time of each file's last change in place of its content."""
+
+    _measure = staticmethod(_stamp)
+
+    def _too_large(self, what: str) -> None:
+        return None  # its runs are never reused anyway
+
+
+class Watch:
+    """Tells whether the paths behind a job are still as they were when its key was made.
+
+    A job reads them when it runs, which may be hours later.
+    """
+
+    def __init__(self, outputs: Iterable[Path]) -> None:
+        self._outputs = list(outputs)
+        self._first = _Stamps(self._outputs)
+
+    def begin(self, reach: Reach) -> Callable[[], set[str]]:
+        """Call it before the paths are hashed. What it returns names those that changed since."""
+        before = self._first.contents(reach)
+
+        def changed() -> set[str]:
+            now = _Stamps(self._outputs).contents(reach)
+            return {text for text in before | now if before.get(text) != now.get(text)}
+
+        return changed

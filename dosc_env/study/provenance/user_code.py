@@ -13,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
+from dosc_env import our_code
 from dosc_env.study.provenance.fingerprint import OURS, digest, is_users
 
 
@@ -109,7 +110,7 @@ class UserCode(Loader):
     ) -> ModuleSpec | None:
         """Python's finder protocol."""
         if name in OURS:  # an agents.py in the working folder would come first on the path
-            return PathFinder.find_spec(name, [str(Path(__file__).parents[3])])
+            return PathFinder.find_spec(name, [str(our_code.HOME)])
         if (source := self._sources.get(name)) is None:
             return None
         chosen = PathFinder.find_spec(name, path or self._ahead())
