@@ -2,11 +2,13 @@ PYTHON ?= python3
 MAIN := .venv
 FRAMEWORKS := .venv-frameworks
 OLDEST := .venv-oldest
+NEWEST := .venv-newest
+NEWEST_PYTHON ?= $$(.ci/newest-python $(NEWEST)-python)
 PIP := -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt
 RECIPE := pyproject.toml constraints.txt
 
-.PHONY: compare test lint docs test-frameworks test-oldest retrain
+.PHONY: compare test lint docs test-frameworks test-oldest test-newest retrain
 
 compare: $(MAIN)/.core
 	$(MAIN)/bin/dosc compare synthetic --seeds 5 --horizon 2000 --out results/compare --controllers \
@@ -35,6 +37,12 @@ test-oldest: $(OLDEST)/.all
 		tests/scoring/test_scoring_through_wrappers.py tests/adapters/test_sb3_adapter.py \
 		tests/frameworks/test_supersuit.py tests/frameworks/test_adapters.py
 
+# Studies read bytecode and classes' insides, which change with each Python. Torch is left out.
+test-newest: $(NEWEST)/.all
+	$(NEWEST)/bin/python --version
+	$(NEWEST)/bin/pytest --quiet --numprocesses auto --maxprocesses 4 \
+		tests/study tests/envs tests/contract
+
 # Writes agents/rl/trained anew. Without --all, the script makes only what is missing or stale.
 retrain: $(MAIN)/.rl
 	$(MAIN)/bin/python benchmarks/retrain.py --all
@@ -56,6 +64,11 @@ $(FRAMEWORKS)/.all: $(RECIPE)
 	$(PYTHON) -m venv $(FRAMEWORKS)
 	$(FRAMEWORKS)/bin/python $(INSTALL) gymnasium==1.2.2 \
 		--editable ".[dev,bench,rl,supersuit,rllib,torchrl,minari,ray]"
+	touch $@
+
+$(NEWEST)/.all: $(RECIPE)
+	python="$(NEWEST_PYTHON)" && "$$python" -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python $(INSTALL) --editable ".[dev]" gymnasium==1.4.0
 	touch $@
 
 # BenchMARL asks for torchvision, which it never imports, and marl-eval for a pandas from 2022.
