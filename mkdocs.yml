@@ -79,7 +79,8 @@ nav:
       - extending.md
   - Scores:
       - scoring.md
-      - Studies: studies.md
+      - running-studies.md
+      - studies.md
       - results.md
   - The paper:
       - paper.md
