@@ -1,15 +1,17 @@
 """Controllers for dosc-env. Importing this package loads no torch."""
 
-from agents.classical import LQR, HInfinity, LinearGain, Random, Zero
+from agents.distributed.node import Node
+from agents.distributed.setup import Setup
+from agents.lqr.classical import LQR, HInfinity, LinearGain, Random, Zero
+from agents.lqr.distributed_lqr import DistributedLQR
+from agents.lqr.tuned_lqr import TunedLQR
+from agents.moved import register_old_paths
+from agents.mpc.centralized.controller import MPC
+from agents.mpc.distributed.controller import DistributedMPC
 from agents.online.controllers import DFC, DOSC, OSC, DistributedDFC, NewtonDOSC
 from agents.online.core import OnlineController
-from agents.online.node import Node
-from agents.online.rule import Rule, Setup
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
-from agents.planning.controller import DistributedMPC
-from agents.rivals.distributed_lqr import DistributedLQR
-from agents.rivals.mpc import MPC
-from agents.rivals.tuned_lqr import TunedLQR
 from agents.rl.baselines import MAPPO, PPO, SAC
 from agents.rl.policy import SavedPolicy
 
@@ -38,3 +40,5 @@ __all__ = [
     "TunedLQR",
     "Zero",
 ]
+
+register_old_paths()

@@ -1,1 +1,1 @@
-"""Online controllers: a filter bank, who shares what, and an update rule over one core."""
+"""D-OSC and its relatives: a filter bank, a surrogate cost and an update rule."""

@@ -1,89 +1,98 @@
 """The default update: Algorithm 1's gossip and gradient step, with a step that sets itself."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from agents.loops import dot
-from agents.online import constants
-from agents.online.geometry import Geometry, GossipedGeometry
-from agents.online.rule import Rule, Setup, fresh_share
+from agents.distributed.messages import Layout, average, tracked_sum
+from agents.distributed.setup import Setup
+from agents.numerics.averages import newest_weight
+from agents.numerics.loops import dot
+from agents.numerics.scales import TINY
+from agents.online.preconditioner import GossipedPreconditioner, Preconditioner
+from agents.online.rule import Rule
+from agents.online.settings import GradientSettings
 from agents.online.surrogate import Surrogate
 from dosc_env.toolkit import Array, Costs, compiled
 
 
+class GradientState(NamedTuple):
+    """All that `AdaptiveGradient` has learned. It is also its message.
+
+    Attributes:
+        iterate: v, shape (rows, p).
+        average: θ, the running average of v that is played, shape (rows, p).
+        accumulator: E, shape (rows, 1).
+        radius: r, shape (rows, 1).
+        preconditioner: The sums behind G, where each agent has its own w; else shape (rows, 0).
+    """
+
+    iterate: Array
+    average: Array
+    accumulator: Array
+    radius: Array
+    preconditioner: Array
+
+
 @compiled
-def _stepped(
-    iterates: Array,
-    averages: Array,
-    energy: Array,
-    reach: Array,
-    gradients: Array,
-    steps: Array,
-    fading: float,
-    averaging: float,
-) -> Array:
-    """(v, θ, E, r) for each row after one step, given g and G⁻¹g."""
-    rows, p = iterates.shape
-    message = np.empty((rows, 2 * p + 2))
+def _step(
+    state: GradientState, gradients: Array, directions: Array, fading: float, averaging: float
+) -> None:
+    """One step in place, given g and G⁻¹g, and the newest round's weights in E and in θ."""
+    rows, p = gradients.shape
     for row in range(rows):
-        total = energy[row] * (1 - fading) + dot(steps[row], gradients[row])
-        length = reach[row] / np.sqrt(total + constants.TINY)
+        total = state.accumulator[row, 0] * (1 - fading) + dot(directions[row], gradients[row])
+        state.accumulator[row, 0] = total
+        length = state.radius[row, 0] / np.sqrt(total + TINY)
         for i in range(p):
-            message[row, i] = moved = iterates[row, i] - steps[row, i] * length
-            message[row, p + i] = averages[row, i] + (moved - averages[row, i]) * averaging
-        message[row, 2 * p], message[row, 2 * p + 1] = total, reach[row]
-    return message
+            state.iterate[row, i] -= directions[row, i] * length
+            state.average[row, i] += (state.iterate[row, i] - state.average[row, i]) * averaging
 
 
 class AdaptiveGradient(Rule):
     """v_i ← Σ_j P_ji (v_j − r_j G⁻¹g_j / √E_j), playing a running average θ_i of the v_i.
 
-    G is the shared `Geometry`, g the surrogate gradient, E the sum of gᵀG⁻¹g (AdaGrad-norm), and
-    r grows with the distance travelled. E and r are gossiped with v and θ: private step sizes
-    would reweight the agents' costs, and consensus would settle on the wrong optimum.
+    G is the preconditioner and g the surrogate's gradient. E is a fading sum of gᵀG⁻¹g, as in
+    AdaGrad-norm (Streeter and McMahan, 2010), and r grows with the distance travelled, as in DoG
+    (Ivgi, Hinder and Carmon, 2023). E and r are gossiped with v and θ: private step sizes would
+    reweight the agents' costs, and consensus would settle on the wrong optimum.
     """
 
     def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
         super().__init__(surrogate, setup)
-        p = surrogate.size
+        self._settings = setup.settings[GradientSettings]
         self._round = 0
-        self._geometry: Geometry | GossipedGeometry
-        self.message_size = 2 * p + 2
-        if setup.facts.common_disturbance:
-            self._geometry = Geometry(surrogate, setup)
-        else:
-            self._geometry = GossipedGeometry(surrogate, setup)
-            self.message_size += self._geometry.message_size
+        kind = Preconditioner if setup.facts.common_disturbance else GossipedPreconditioner
+        self._preconditioner = kind(surrogate, setup)
+        self._layout = self.message_layout = Layout(
+            GradientState,
+            iterate=average(surrogate.size),
+            average=average(surrogate.size),
+            accumulator=average(1),
+            radius=average(1),
+            preconditioner=tracked_sum(self._preconditioner.message_size),
+        )
+        self.message_size = self._layout.size
         AdaptiveGradient.receive(self, np.zeros((setup.rows, self.message_size)))
 
     def send(self, costs: Costs) -> Array:
-        surrogate, geometry = self.surrogate, self._geometry
+        settings, preconditioner, state = self._settings, self._preconditioner, self._state
         self._round += 1
-        gradients = surrogate.gradients(costs, self._iterates)
-        sums: tuple[Array, ...] = ()
-        if isinstance(geometry, Geometry):
-            if geometry.observe():
-                self._reach[:] = self._reach_for(self.parameters @ geometry.metric)
-            steps = gradients.dot(geometry.inverse)
-        else:
-            if (rows := geometry.observe()).any():
-                weighted = np.vecmat(self.parameters, geometry.metric)
-                self._reach[rows] = self._reach_for(weighted)[rows]
-            steps, sums = np.vecmat(gradients, geometry.inverse), (geometry.sums,)
-        message = _stepped(
-            *(self._iterates, self.parameters, self._energy, self._reach, gradients, steps),
-            fresh_share(self._round, constants.GRADIENT_FORGETTING),
-            fresh_share(self._round, constants.AVERAGING),
+        gradients = self.surrogate.gradients(costs, state.iterate)
+        if (refreshed := preconditioner.observe(state.preconditioner)) is not None:
+            weighted = np.vecmat(state.average, preconditioner.metric)
+            distance = np.sqrt(np.vecdot(weighted, state.average))
+            radius = settings.step_share * np.maximum(distance, settings.first_distance)
+            state.radius[refreshed, 0] = radius[refreshed]
+        _step(
+            state,
+            gradients,
+            preconditioner.solve(gradients),
+            newest_weight(self._round, settings.forgetting),
+            newest_weight(self._round, settings.averaging),
         )
-        return np.concatenate((message, *sums), axis=1) if sums else message
-
-    def _reach_for(self, weighted: Array) -> Array:
-        """r, given Gθ."""
-        distance = np.sqrt(np.vecdot(weighted, self.parameters))
-        return np.asarray(constants.STEP_SHARE * np.maximum(distance, constants.FIRST_DISTANCE))
+        return self._layout.pack(state)
 
     def receive(self, mixed: Array) -> None:
-        p = self.surrogate.size
-        self._iterates, self.parameters = mixed[:, :p], mixed[:, p : 2 * p]
-        self._energy, self._reach = mixed[:, 2 * p], mixed[:, 2 * p + 1]
-        if isinstance(self._geometry, GossipedGeometry):
-            self._geometry.sums = mixed[:, 2 * p + 2 :]
+        self._state = self._layout.unpack(mixed.copy())  # a copy, as `send` steps it in place
+        self.parameters = self._state.average

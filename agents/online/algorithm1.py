@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.online.rule import Rule, Setup
+from agents.distributed.setup import Setup
+from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
 from dosc_env.toolkit import Array, Costs
 
@@ -27,7 +28,8 @@ class Algorithm1(Rule):
 
     def __init__(self, surrogate: Surrogate, setup: Setup, settings: Settings) -> None:
         super().__init__(surrogate, setup)
-        self._settings, self._gradients = settings, np.zeros_like(self.parameters)
+        self._settings = settings
+        self._gradients = np.zeros_like(self.parameters)
         if settings.start_radius:  # line 3: the same random M for all i
             direction = setup.rng.standard_normal(surrogate.size)
             length = settings.start_radius * setup.rng.random() ** (1 / surrogate.size)

@@ -4,12 +4,16 @@ from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import dosc_env
-from agents.online import algorithm1, constants
+from agents.distributed.player import Player
+from agents.distributed.setup import Setup
+from agents.online import algorithm1
 from agents.online.adaptive import AdaptiveGradient
 from agents.online.core import Bank, Gain, OnlineController, spectral_bank
 from agents.online.newton import Newton
 from agents.online.projections import Ball, TheoremSet
-from agents.online.rule import Player, Rule, Setup
+from agents.online.rule import Rule
+from agents.online.settings import FILTERS, LAGS, PolicySettings
+from agents.settings import Changes
 from dosc_env import filters as banks
 from dosc_env.toolkit import Array, checks
 
@@ -21,17 +25,24 @@ class _Shipped(OnlineController):
     centralized = False
     _RULE: ClassVar[type[Rule]] = AdaptiveGradient
 
-    def __init__(self, bank: Bank, base_gain: Gain, bias: bool) -> None:
+    def __init__(self, bank: Bank, base_gain: Gain, bias: bool, settings: Changes) -> None:
         super().__init__(
-            self._RULE, bank=bank, base_gain=base_gain, bias=bias, centralized=self.centralized
+            self._RULE,
+            bank=bank,
+            base_gain=base_gain,
+            bias=bias,
+            centralized=self.centralized,
+            settings=settings,
         )
 
     def _as_algorithm1(self, settings: algorithm1.Settings) -> Self:
-        self._recipe, self._guard = settings, False
+        self._recipe = settings
+        self._guard = False
         return self
 
     def _as_plain(self, step_size: float, radius: float) -> Self:
-        step_size, radius = checks.number("step_size", step_size), checks.positive("radius", radius)
+        step_size = checks.number("step_size", step_size)
+        radius = checks.positive("radius", radius)
         return self._as_algorithm1(algorithm1.Settings(step_size, Ball(radius)))
 
 
@@ -44,6 +55,7 @@ class _Spectral(_Shipped):
         filters: int | None = None,
         base_gain: Gain = "auto",
         bias: bool = True,
+        settings: Changes = None,
     ) -> None:
         """Every default works unaided.
 
@@ -53,13 +65,14 @@ class _Spectral(_Shipped):
             filters: h; by default 4.
             base_gain: As for `OnlineController`.
             bias: Whether to learn a constant term too, which tracking needs.
+            settings: As for `OnlineController`.
         """
         if gamma is not None:
             banks.default_memory(gamma)  # refuses a γ outside (0, 1)
         memory = None if memory is None else checks.integer("memory", memory)
         self._count = count = None if filters is None else checks.integer("filters", filters)
         bank = partial(spectral_bank, gamma=gamma, memory=memory, count=count)
-        super().__init__(bank, base_gain, bias)
+        super().__init__(bank, base_gain, bias, settings)
 
 
 class _SpectralGradient(_Spectral):
@@ -121,7 +134,7 @@ class NewtonDOSC(_Spectral):
     def check(self, facts: dosc_env.Facts) -> None:
         super().check(facts)
         d, k = facts.state_size, facts.action_size
-        p = k * ((self._count or constants.FILTERS) * d + 1)
+        p = k * ((self._count or FILTERS) * d + 1)
         checks.within_budget("NewtonDOSC's models (DOSC takes larger plants)", d + k, p, p)
 
     def make_player(self, setup: Setup) -> Player:
@@ -134,10 +147,13 @@ def _lags(memory: int, system: dosc_env.LinearSystem, gain: Array) -> Array:
 
 
 class _Lagged(_Shipped):
-    _firm_rounds = constants.FIRM_ROUNDS_FOR_LAGS
-
     def __init__(
-        self, *, memory: int = constants.LAGS, base_gain: Gain = "auto", bias: bool = True
+        self,
+        *,
+        memory: int = LAGS,
+        base_gain: Gain = "auto",
+        bias: bool = True,
+        settings: Changes = None,
     ) -> None:
         """Every default works unaided.
 
@@ -145,8 +161,14 @@ class _Lagged(_Shipped):
             memory: The number of lags.
             base_gain: As for `OnlineController`.
             bias: Whether to learn a constant term too, which tracking needs.
+            settings: As for `OnlineController`.
         """
-        super().__init__(partial(_lags, checks.integer("memory", memory)), base_gain, bias)
+        super().__init__(
+            partial(_lags, checks.integer("memory", memory)), base_gain, bias, settings
+        )
+
+    def _gain_rounds(self) -> float:
+        return self._settings[PolicySettings].gain_rounds_for_lags
 
     @classmethod
     def plain(

@@ -5,22 +5,26 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from agents.online import algorithm1, constants
+from agents.distributed.player import Player
+from agents.distributed.setup import Setup
+from agents.estimators.team import ESTIMATOR_SECTIONS, CertaintyEquivalentTeam
+from agents.numerics.scales import high_gain
+from agents.online import algorithm1
 from agents.online.adaptive import AdaptiveGradient
-from agents.online.apart import Centre, RowByRow
-from agents.online.guard.bases import Base, Tracker, unit_free_gain
-from agents.online.guard.guard import Guard
-from agents.online.guard.learner import Rehearsal
+from agents.online.counterfactual import CounterfactualRollout
 from agents.online.newton import Newton
-from agents.online.rule import Player, Rule, Setup
+from agents.online.per_agent import Centre, RowByRow
+from agents.online.rule import Rule
+from agents.online.settings import FILTERS, ONLINE_SECTIONS, PolicySettings
 from agents.online.surrogate import RowSurrogate, Surrogate
-from agents.online.team import Team
+from agents.safeguard.base_policy import BasePolicy
+from agents.safeguard.guard import Guard
+from agents.safeguard.settings import SAFEGUARD_SECTIONS
+from agents.safeguard.tracker import LQTracker
+from agents.settings import Changes, Settings
 from dosc_env import LinearSystem, filters
 from dosc_env.errors import InputError
-from dosc_env.toolkit import (
-    Array,
-    checks,
-)
+from dosc_env.toolkit import Array, checks
 
 Gain = ArrayLike | str | None
 Bank = ArrayLike | Callable[[LinearSystem, Array], Array]
@@ -36,12 +40,10 @@ def spectral_bank(
     """The paper's filters, with whatever is not given taken from the plant."""
     gamma = gamma or filters.default_gamma(system, gain)
     memory = memory or filters.default_memory(gamma)
-    return filters.spectral(
-        gamma, memory, count or min(constants.FILTERS, filters.rank(gamma, memory))
-    )
+    return filters.spectral(gamma, memory, count or min(FILTERS, filters.rank(gamma, memory)))
 
 
-class OnlineController(Team):
+class OnlineController(CertaintyEquivalentTeam):
     """u_i = K₀x_i + M_i z, with M learned online on the surrogate costs.
 
     Args:
@@ -51,13 +53,12 @@ class OnlineController(Team):
         base_gain: K₀, shape (k, d); None for none; "lqr" for the neutral LQR gain; "auto" for the
             LQ tracker of the costs heard of so far, or without the guard the neutral gain.
         bias: Whether to learn a constant term too, which tracking needs.
-        guard: Whether to play only the share of M that has been paying off.
+        guard: Whether to play only as much of M as has been paying off.
         centralized: One M, learned from the mean of all the costs; one for each agent if they
             start apart or meet their own w. Otherwise each agent learns its own from its own
             cost, and gossips once a round.
+        settings: Changes to the constants, by section and name: {"guard.allowance": 0.1}.
     """
-
-    _firm_rounds = constants.FIRM_ROUNDS
 
     def __init__(
         self,
@@ -69,6 +70,7 @@ class OnlineController(Team):
         bias: bool = True,
         guard: bool = True,
         centralized: bool = False,
+        settings: Changes = None,
     ) -> None:
         if not callable(rule) or not callable(surrogate):
             raise InputError("rule and surrogate must be classes or functions, not instances.")
@@ -77,8 +79,13 @@ class OnlineController(Team):
             self._base_gain = checks.one_of("base_gain", base_gain, ("auto", "lqr"))
         elif base_gain is not None:
             self._base_gain = checks.real_array("base_gain", base_gain)
-        self._recipe, self._bank, self._surrogate = rule, bank, surrogate
-        self._bias, self._guard = checks.flag("bias", bias), checks.flag("guard", guard)
+        self._recipe = rule
+        self._bank = bank
+        self._surrogate = surrogate
+        self._bias = checks.flag("bias", bias)
+        self._guard = checks.flag("guard", guard)
+        sections = (*ONLINE_SECTIONS, *SAFEGUARD_SECTIONS, *ESTIMATOR_SECTIONS)
+        self._settings = Settings.of(settings, sections)
         self._auto = isinstance(base_gain, str) and base_gain == "auto"
         self.centralized = checks.flag("centralized", centralized)
         self.knows = ("model", *(("all costs",) if centralized else ("own cost", "neighbours")))
@@ -93,16 +100,20 @@ class OnlineController(Team):
         if not self._guard:
             return self._make_rule(gain, setup)
         if not self._auto:
-            return Guard(setup, gain, Base(setup, gain), Rehearsal(self._make_rule(gain, setup)))
-        learner = Rehearsal(self._make_rule(unit_free_gain(system, self._firm_rounds), setup))
-        return Guard(setup, gain, Tracker(setup, self._bias), learner)
+            learner = CounterfactualRollout(self._make_rule(gain, setup))
+            return Guard(setup, gain, BasePolicy(setup, gain), learner)
+        rule = self._make_rule(high_gain(system, self._gain_rounds()), setup)
+        return Guard(setup, gain, LQTracker(setup, self._bias), CounterfactualRollout(rule))
+
+    def _gain_rounds(self) -> float:
+        return self._settings[PolicySettings].gain_rounds
 
     def _make_rule(self, gain: Array, setup: Setup) -> Rule:
         system = setup.facts.system
         given = self._bank(system, gain) if callable(self._bank) else self._bank
         if (bank := checks.real_array("bank", given)).ndim != 2 or not bank.size:
             raise InputError(f"bank must have shape (memory, count), not {bank.shape}.")
-        large = self._guard and self._auto and gain.size > constants.LARGE_GAIN
+        large = self._guard and self._auto and gain.size > self._settings[PolicySettings].large_gain
         view = {"view": gain} if large and len(gain) < system.state_size else {}
 
         def made(surrogates: Callable[..., Surrogate], setup: Setup) -> Rule:
@@ -121,12 +132,12 @@ class OnlineController(Team):
         return RowByRow(partial(made, self._surrogate), setup)
 
     def _parts(self) -> tuple[Rule, Array | float]:
-        """The rule of the episode under way, and the share of its M that is played."""
+        """The rule of the episode under way, and the weight with which its M is played."""
         player = self._running.player
         if isinstance(player, Centre):
             player = player.player
-        if isinstance(player, Guard) and isinstance(player.learner, Rehearsal):
-            return player.learner.rule, player.learners_share[..., None]
+        if isinstance(player, Guard) and isinstance(player.learner, CounterfactualRollout):
+            return player.learner.rule, player.learners_weight[:, None, None]
         assert isinstance(player, Rule)
         return player, 1.0
 
@@ -138,11 +149,12 @@ class OnlineController(Team):
     @property
     def parameters(self) -> Array:
         """M as played now, shape (n, k, features); one row for a centre with one trajectory."""
-        rule, share = self._parts()
-        return share * rule.played()
+        rule, weight = self._parts()
+        return weight * rule.played()
 
     def start(self) -> None:
         super().start()
         if self.centralized:  # the centre needs one gradient in M from each agent, not its state
             rule = self._parts()[0]
-            self.numbers_sent = self._running.message_size - rule.message_size + rule.surrogate.size
+            guards = self._running.message_layout.size - rule.message_size
+            self.numbers_sent = guards + rule.surrogate.size

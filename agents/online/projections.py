@@ -30,7 +30,8 @@ def onto_cylinder(point: Array, matrix: Array, offset: Array, bound: float) -> A
     if np.linalg.norm(residual) <= bound or not matrix.any():
         return point
     gains, axes = np.linalg.eigh(matrix @ matrix.T)
-    gains, along = np.maximum(gains, 0), axes.T @ residual
+    gains = np.maximum(gains, 0)
+    along = axes.T @ residual
 
     def excess(log_multiplier: float) -> float:
         return float(np.linalg.norm(along / (1 + np.exp(log_multiplier) * gains))) - bound

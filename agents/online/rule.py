@@ -1,78 +1,13 @@
 """What an update rule is. A row is one learner: an agent, or the one centralized learner."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol, Self
+from typing import Self
 
 import numpy as np
 
+from agents.distributed.setup import Setup
 from agents.online.surrogate import Surrogate
-from dosc_env import Facts
-from dosc_env.errors import InputError
 from dosc_env.toolkit import Array, Costs
-
-
-class Setup(NamedTuple):
-    """What a rule is built for.
-
-    Attributes:
-        facts: The episode's public facts.
-        rows: How many learners it holds: n for a team, 1 for the centre or a `Node`.
-        rng: The controller's stream, which is the same on every `Node`. So draw what all rows
-            share, never a row for each.
-        centralized: Whether its one row is given the mean of all the costs.
-        first_agent: Which agent its first row is: 0, but for a `Node`.
-        unhurried: Whether it takes over a plant that is under way and settles by itself, so that
-            its first state is no far start to be undone.
-    """
-
-    facts: Facts
-    rows: int
-    rng: np.random.Generator
-    centralized: bool = False
-    first_agent: int = 0
-    unhurried: bool = False
-
-    @property
-    def agents(self) -> range:
-        """Which agent each row is."""
-        return range(self.first_agent, self.first_agent + self.rows)
-
-
-class Gossiper(Protocol):
-    """Whatever takes part in a round: `send`, `advance`, then gossip, then `receive`.
-
-    `advance` takes w of shape (d,) if the facts say `common_disturbance`, else (rows, d).
-    """
-
-    message_size: int
-
-    def send(self, costs: Costs) -> Array: ...
-
-    def advance(self, disturbance: Array) -> None: ...
-
-    def receive(self, mixed: Array) -> None: ...
-
-
-class Player(Gossiper, Protocol):
-    """One that also acts: a `Rule`, or a `Guard` around a learner."""
-
-    def act(self, states: Array) -> Array: ...
-
-
-def checked_message(sender: Gossiper, costs: Costs) -> Array:
-    """`sender.send(costs)`, if it is as wide as was promised."""
-    message = sender.send(costs)
-    if np.shape(message)[1:] != (sender.message_size,):
-        raise InputError(
-            f"{type(sender).__name__}.send returned shape {np.shape(message)}, but its "
-            f"message_size is {sender.message_size}: it must return (rows, message_size)."
-        )
-    return message
-
-
-def fresh_share(rounds: int, power: float) -> float:
-    """The newest round's share in a running mean that weights round t by about t^(power − 1)."""
-    return power / (rounds + power)
 
 
 class Rule(ABC):
@@ -92,7 +27,8 @@ class Rule(ABC):
     """
 
     def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
-        self.surrogate, self.setup = surrogate, setup
+        self.surrogate = surrogate
+        self.setup = setup
         self.parameters: Array = np.zeros((setup.rows, surrogate.size))
         self.message_size: int = getattr(self, "message_size", surrogate.size)
 

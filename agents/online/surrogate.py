@@ -46,7 +46,8 @@ class Surrogate:
         self.d, self.k = d, k = system.B.shape
         self.gain = gain
         self._memory, count = bank.shape
-        self._view, width = view, d if view is None else len(view)
+        self._view = view
+        width = d if view is None else len(view)
         checks.within_budget("The surrogate's Jacobian", d + k, k, count * width + 1)
         # Plain lags need no product, which would make DFC quadratic in its memory.
         unfiltered = count == self._memory and np.array_equal(bank, np.eye(count))
@@ -54,11 +55,13 @@ class Surrogate:
         self._lift = np.vstack((np.eye(d), gain))
         self.transition = self._lift @ np.hstack((system.A, system.B))
         # Each w is written twice, so the window is always one slice and nothing is shifted.
-        self._past, self._newest = np.zeros((2 * self._memory, width)), 0
+        self._past = np.zeros((2 * self._memory, width))
+        self._newest = 0
         self.filtered_size = count * width
         self.features = np.append(np.zeros(self.filtered_size), np.ones(int(bias)))
         self.size = k * len(self.features)
-        self.base, self.jacobian = np.zeros(d + k), np.zeros((d + k, self.size))
+        self.base = np.zeros(d + k)
+        self.jacobian = np.zeros((d + k, self.size))
         _add_direct_effect(self.jacobian, self.features, self.k)
 
     def remodel(self, fresh: Self) -> None:
@@ -140,10 +143,8 @@ class RowSurrogate(Surrogate):
 
     def advance(self, disturbance: Array) -> None:
         self._newest = at = (self._newest - 1) % self._memory
-        seen, rows = (
-            disturbance if self._view is None else disturbance @ self._view.T,
-            len(self.base),
-        )
+        rows = len(self.base)
+        seen = disturbance if self._view is None else disturbance @ self._view.T
         self._past[:, at :: self._memory] = seen[:, None]
         window = self._past[:, at : at + self._memory]
         filtered = window if self._filters is None else self._filters @ window

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.classical import LQR
+from agents.lqr.classical import LQR
 from dosc_env import Facts, Scenario, parallel_env, rollout
 from dosc_env.toolkit import ActionLimits, Array, Batch
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.classical import LQR
+from agents.lqr.classical import LQR
 from agents.rl.policy import Network, NetworkController
 from agents.rl.run import for_validation
 from agents.rl.trials import FINAL_SEED, VALIDATION_SEED, merit, played_returns

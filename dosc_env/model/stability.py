@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from dosc_env.model.arrays import Array
+from dosc_env.model.riccati import PolicyStep, policy_iteration
 
 # Rounding moves a pole on the unit circle by about this much, so nearer ones are not stable.
 STABLE_BELOW = 1 - 1e-9
@@ -15,7 +16,6 @@ _SCHUR_UP_TO = 24  # states; beyond that, doubling is ten times faster
 _PATH_ROUNDS = 100.0  # for which paths through the plant count, unless told otherwise
 _PATH_DOUBLINGS = 10
 _BALANCING_SWEEPS = 200
-_POLICY_STEPS = 200  # near a pole on the unit circle each step only halves the error
 _VALUE_DOUBLINGS = 40  # 2⁴⁰ rounds outlast any pole under STABLE_BELOW
 _SETTLED, _ROUGHLY_SETTLED = 1e-14, 1e-8  # the share of the cost that another step would save
 
@@ -104,40 +104,19 @@ def nearest_riccati_gain(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array 
     gain = _solved(A, B, Q, R)
     if gain is None and (gain := natural_gain(A, B)) is None:
         return None, False
-    saving = np.inf
-    for _ in range(_POLICY_STEPS):
-        with np.errstate(all="ignore"):
-            better, saving, before = *_policy_step(A, B, Q, R, gain), saving
-        if saving <= _SETTLED or before <= saving <= _ROUGHLY_SETTLED:
-            return gain, True
-        if not _stabilises(A, B, better):
-            break
-        gain = better
-    return gain, False
+    shares = [np.inf]  # of the cost to go, that each step would save
 
+    def is_optimal() -> bool:
+        return shares[-1] <= _SETTLED or shares[-2] <= shares[-1] <= _ROUGHLY_SETTLED
 
-def cost_to_go(loop: Array, weight: Array, doublings: int = _VALUE_DOUBLINGS) -> Array:
-    """Σ_t (loopᵗ)ᵀ weight loopᵗ over the first 2^doublings rounds."""
-    total = weight
-    for _ in range(doublings):
-        more = loop.T @ total @ loop
-        total, loop = total + more, loop @ loop
-        if _adds_nothing(more, total):
-            break
-    return np.asarray((total + total.T) / 2)
+    def ends(step: PolicyStep) -> Array:
+        values = np.maximum(step.value[0].diagonal(), np.finfo(float).tiny)
+        shares.append(float((step.saving[0] / values).max()))
+        return np.array([is_optimal() or not _stabilises(A, B, step.improved[0])])
 
-
-def _policy_step(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> tuple[Array, float]:
-    """The greedy gain for the value of `gain`, and the largest share of a value that it saves."""
-    value = cost_to_go(A + B @ gain, Q + gain.T @ R @ gain)
-    bend = R + B.T @ value @ B
-    slope = bend @ gain + B.T @ value @ A
-    if not np.isfinite(slope).all():
-        return gain + np.nan, np.inf
-    sizes = np.sqrt(np.where(bend.diagonal() > 0, bend.diagonal(), 1.0))[:, None]
-    change = np.linalg.lstsq(bend / sizes / sizes.T, slope / sizes)[0] / sizes
-    shares = np.vecdot(change.T, slope.T) / np.maximum(value.diagonal(), np.finfo(float).tiny)
-    return gain - change, float(shares.max())
+    weights = scipy.linalg.block_diag(Q, R)[None]
+    last = policy_iteration(np.hstack((A, B)), weights, gain[None], ends)
+    return last.gains[0], is_optimal()
 
 
 def _stabilises(A: Array, B: Array, gain: Array) -> bool:
@@ -165,10 +144,6 @@ def _by_doubling(A: Array, B: Array, Q: Array, R: Array) -> Array:
         loop, spent = np.hsplit(both, 2)
         more = A.T @ value @ loop
         value, authority, A = value + more, authority + A @ spent @ A.T, A @ loop
-        if _adds_nothing(more, value):
+        if (np.abs(more.diagonal()) <= np.finfo(float).eps * value.diagonal()).all():
             break
     return value
-
-
-def _adds_nothing(more: Array, total: Array) -> bool:
-    return bool((np.abs(more.diagonal()) <= np.finfo(float).eps * total.diagonal()).all())

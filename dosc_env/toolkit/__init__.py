@@ -6,6 +6,7 @@ from dosc_env.model.arrays import Array, reciprocal
 from dosc_env.model.cost_sequence import RoundCost
 from dosc_env.model.limits import ActionLimits
 from dosc_env.model.recordings import for_training, training_caveat
+from dosc_env.model.riccati import PolicyStep, lyapunov, newton_step, policy_iteration
 from dosc_env.model.seeds import training_seed
 from dosc_env.model.stability import is_stable, natural_gain, natural_units, spectral_radius
 from dosc_env.scenarios import ScenarioLike, is_built_in
@@ -22,6 +23,7 @@ __all__ = [
     "Costs",
     "LocalModel",
     "MeanCost",
+    "PolicyStep",
     "RoundCost",
     "ScenarioLike",
     "Settings",
@@ -31,9 +33,12 @@ __all__ = [
     "is_built_in",
     "is_stable",
     "local_model",
+    "lyapunov",
     "natural_gain",
     "natural_units",
+    "newton_step",
     "pack",
+    "policy_iteration",
     "reciprocal",
     "riccati_gain",
     "spectral_radius",

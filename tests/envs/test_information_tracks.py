@@ -7,12 +7,12 @@ import pickle
 
 import numpy as np
 import pytest
-from dosc_env.envs.observer import Observer
 from helpers import A, B, play, small
 
 import dosc_env
 from agents import Random
 from dosc_env import Controller, LinearSystem, Network, check_controller, costs, disturbances
+from dosc_env.envs.observation_builder import ObservationBuilder
 from dosc_env.errors import ContractError, InputError, WithheldError
 
 SENSED = small(
@@ -125,13 +125,13 @@ def test_the_check_proves_it_and_can_fail(track, scenario):
 
 @pytest.mark.parametrize("track", TRACKS[1:])
 def test_the_check_finds_a_leak_in_the_observation(track, monkeypatch):
-    record = Observer.record
+    record = ObservationBuilder.record
 
     def leaky(self, played, messages):
         record(self, played, messages)
         self._causes += (played.residuals.sum() + played.gradients.sum()) / 100
 
-    monkeypatch.setattr(Observer, "record", leaky)
+    monkeypatch.setattr(ObservationBuilder, "record", leaky)
     with pytest.raises(ContractError, match="information: the observations differ"):
         check_controller(Observant, SENSED, information=track, rounds=12)
 

@@ -9,14 +9,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from agents import DOSC, LQR, DistributedMPC, NewtonDOSC, Node
-from agents.online.team import Team
-from agents.online.tracks.bandit import constants
-from agents.online.tracks.bandit.blend import Blend
-from agents.online.tracks.bandit.history import Rounds
-from agents.online.tracks.bandit.ledger import Ledger
-from agents.online.tracks.bandit.quadratic import Quadratic, convex
-from agents.online.tracks.bandit.reference import Reference
-from agents.online.tracks.bandit.regression import Regression
+from agents.distributed.setup import Setup
+from agents.estimators.bandit.baseline import PricedBaseline
+from agents.estimators.bandit.history import Rounds
+from agents.estimators.bandit.loss_budget import LossBudget
+from agents.estimators.bandit.policy_mixture import PolicyMixture
+from agents.estimators.bandit.quadratic import Quadratic, convex
+from agents.estimators.bandit.regression import Regression
+from agents.estimators.bandit.settings import FitSettings, TrialSettings
+from agents.estimators.team import CertaintyEquivalentTeam
 from dosc_env import (
     LinearSystem,
     Network,
@@ -29,12 +30,12 @@ from dosc_env import (
 )
 
 A, B = np.array([[0.9, 0.1], [0, 0.8]]), np.array([[0.0], [0.5]])
-DEAR = costs.Quadratic(np.eye(2), [[30.0]])
+EXPENSIVE = costs.Quadratic(np.eye(2), [[30.0]])
 NEUTRAL = costs.Quadratic(np.eye(2), [[1.0]])  # for which LQR() is the best policy there is
 SET_POINT = costs.Quadratic(np.diag([1.0, 0]), [[0.1]], np.array([2.0, 0]))
 
 
-def problem(cost=DEAR, **changes):
+def problem(cost=EXPENSIVE, **changes):
     given = {
         "system": LinearSystem(A, B),
         "network": Network.ring(4),
@@ -52,9 +53,9 @@ def over_lqr(scenario, controller, **options):
 
 def fitted(points, values, d):
     m = points.shape[1]
-    regression = Regression(d, np.zeros((m - d, m, m)))
+    regression = Regression(d, np.zeros((m - d, m, m)), FitSettings())
     fit = regression.fit(points, values)
-    return fit, regression.curvature(fit.bends[None])[0]
+    return fit, regression.hessian(fit.entries[None])[0]
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
@@ -66,24 +67,24 @@ def test_a_fixed_quadratic_is_recovered_under_feedback_in_any_units(seed):
     points, hessian = 2 + np.hstack((states, actions)), root @ root.T
     values = np.vecdot(points @ hessian / 2 + slope, points)
     units, money = 10 ** rng.uniform(-6, 6, 5), 10 ** rng.uniform(-6, 6)
-    fit, curvature = fitted(points * units, values * money, 3)
-    assert_allclose(curvature * np.outer(units, units) / money, hessian, atol=0.005)
+    fit, found = fitted(points * units, values * money, 3)
+    assert_allclose(found * np.outer(units, units) / money, hessian, atol=0.005)
     assert_allclose(fit.slope * units / money, slope + hessian @ points.mean(axis=0), atol=0.005)
 
 
 def test_a_drifting_charge_is_not_put_down_to_a_drifting_state():
     rng, drift = np.random.default_rng(100), np.sin(np.arange(1000) / 80)
     points = rng.normal(size=(1000, 2)) + np.outer(drift, [3, 0])
-    fit, curvature = fitted(points, np.square(points) @ [1, 4] + 50 * drift, 1)
-    assert_allclose(curvature, np.diag([2, 8]), atol=0.1)
+    fit, found = fitted(points, np.square(points) @ [1, 4] + 50 * drift, 1)
+    assert_allclose(found, np.diag([2, 8]), atol=0.1)
     assert fit.slope[0] == pytest.approx(2 * points[:, 0].mean(), abs=0.2)
 
 
 def test_a_large_plant_gets_a_bounded_number_of_terms():
     points = np.random.default_rng(100).normal(size=(400, 44))
-    fit, curvature = fitted(points, np.square(points) @ np.arange(1, 45), 40)
-    assert len(fit.slope) + len(fit.bends) <= constants.MOST_TERMS
-    assert_allclose(curvature, np.diag(2.0 * np.arange(1, 45)), atol=1e-3)
+    fit, found = fitted(points, np.square(points) @ np.arange(1, 45), 40)
+    assert len(fit.slope) + len(fit.entries) <= FitSettings.most_terms
+    assert_allclose(found, np.diag(2.0 * np.arange(1, 45)), atol=1e-3)
 
 
 def test_the_convex_part_is_taken_in_each_coordinates_own_units():
@@ -93,27 +94,28 @@ def test_the_convex_part_is_taken_in_each_coordinates_own_units():
     assert_allclose(bent * np.outer(units, units), [[2.5, 2], [2, 2]])
 
 
-def test_the_debt_is_what_the_reference_pays_to_come_back():
-    reference, state = Reference(parallel_env(problem()).facts, 1), np.array([1.0, -2])
+def test_the_cost_of_returning_is_what_the_baseline_pays():
+    baseline, state = PricedBaseline(parallel_env(problem()).facts, 1), np.array([1.0, -2])
     weights = np.array([1.0, 3, 7])
-    reference.price(2 * np.diag(weights)[None], 400)
-    debt, paid = reference.debt(state[None]), 0.0
+    baseline.price(2 * np.diag(weights)[None], 400)
+    debt, paid = baseline.cost_of_returning(state[None]), 0.0
     for _ in range(400):
-        action = reference.gain @ state
+        action = baseline.gain @ state
         paid, state = paid + np.r_[state, action] ** 2 @ weights, A @ state + B @ action
     assert_allclose(debt, paid)
 
 
-def test_a_blend_is_the_mixture_of_two_trajectories_however_its_share_moves():
+def test_the_state_is_the_mixture_of_two_trajectories_however_the_weight_moves():
     facts, rng = parallel_env(problem()).facts, np.random.default_rng(100)
-    reference, gain = Reference(facts, 1), np.array([[-1.0, -2]])
-    blend, player = Blend(facts, 1, reference), SimpleNamespace(act=lambda x: x @ gain.T + 0.3)
-    blend.count_as_tried(np.full((1, 1), 100.0))
+    baseline, gain = PricedBaseline(facts, 1), np.array([[-1.0, -2]])
+    mixture = PolicyMixture(Setup(facts, 1, rng), baseline)
+    player = SimpleNamespace(act=lambda x: x @ gain.T + 0.3)
+    mixture.count_as_tried(np.full((1, 1), 100.0))
     state, held, led, before = *np.zeros((3, 1, 2)), 0.0
     for cap in rng.uniform(0.1, 0.9, (60, 1)):
-        action, w = blend.act(state, player, cap, np.ones(1)), 0.1 * rng.normal(size=2)
-        pushes = held @ (B @ reference.gain).T + w, player.act(led) @ B.T + w
-        if (share := blend.share[0]) > before:
+        action, w = mixture.act(state, player, cap, np.ones(1)), 0.1 * rng.normal(size=2)
+        pushes = held @ (B @ baseline.gain).T + w, player.act(led) @ B.T + w
+        if (share := mixture.weight[0]) > before:
             led = (before * led + (share - before) * held) / share
         else:
             held = ((1 - before) * held + (before - share) * led) / (1 - share)
@@ -123,13 +125,13 @@ def test_a_blend_is_the_mixture_of_two_trajectories_however_its_share_moves():
 
 
 def test_a_model_that_flatters_the_player_shows_as_a_loss():
-    anchored = (np.arange(400) % 100 < 20)[:, None]
-    points = np.repeat(1.0 - anchored, 2, axis=1)[:, None]
-    values = 5 + points[..., 0]  # a round away from the reference really costs 1 more
-    flattering, ledger = Quadratic.flat(1, 2), Ledger(1, 2, 400)
+    settled = (np.arange(400) % 100 < 20)[:, None]
+    points = np.repeat(1.0 - settled, 2, axis=1)[:, None]
+    values = 5 + points[..., 0]  # a round away from the baseline really costs 1 more
+    flattering, budget = Quadratic.flat(1, 2), LossBudget(1, 2, 400, TrialSettings())
     flattering.slope[:] = -3
-    ledger.audit(Rounds(points, 0 * points, values, anchored), flattering, 50)
-    assert_allclose(ledger.loss, 320)
+    budget.audit(Rounds(points, 0 * points, values, settled), flattering, 50)
+    assert_allclose(budget.loss.estimate, 320)
 
 
 @pytest.mark.parametrize(
@@ -142,13 +144,13 @@ def test_a_model_that_flatters_the_player_shows_as_a_loss():
         (problem(SET_POINT, action_limits=(0.3, 2)), {}, 0.5),
         (problem(NEUTRAL, system=LinearSystem(1.2 * A, B)), {}, 1.1),
     ],
-    ids=["dear", "alone", "apart", "heater", "no zero", "unstable"],
+    ids=["expensive", "alone", "private", "heater", "no zero", "unstable"],
 )
 def test_it_gains_where_lqr_is_poor_and_loses_little_where_it_is_best(scenario, options, most):
     assert over_lqr(scenario, DOSC(), **options) < most
 
 
-class Reckless(Team):
+class Reckless(CertaintyEquivalentTeam):
     """Its own player, which has no guard, pushes as hard as it may."""
 
     def make_player(self, setup):

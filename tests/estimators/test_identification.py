@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from agents import DOSC, DistributedMPC, Node
-from agents.online.rule import Setup
-from agents.online.tracks.identification import constants
-from agents.online.tracks.identification.bulletin import Bulletin, Notice
+from agents.distributed.setup import Setup
+from agents.estimators.identification.broadcast import Announcement, ModelBroadcast
 from dosc_env import (
     LinearSystem,
     Network,
@@ -40,7 +39,7 @@ def played(problem, make=DOSC, information=TRACK):
 
 
 def models(problem):
-    return played(problem)[1]._running._crews.models
+    return played(problem)[1]._running._learners.models
 
 
 @pytest.mark.parametrize(
@@ -80,8 +79,8 @@ def test_a_state_that_no_input_reaches_gets_exact_zeros(private):
 def test_rounding_does_not_couple_separate_parts():
     env, controller = parallel_env("satellites", horizon=12, information=TRACK), DOSC()
     episode, system = rollout(env, controller, 102), env.scenario.system
-    assert not controller._running._crews.waiting.any()
-    assert not controller._running._crews.models[:, np.hstack((system.A, system.B)) == 0].any()
+    assert not controller._running._learners.waiting.any()
+    assert not controller._running._learners.models[:, np.hstack((system.A, system.B)) == 0].any()
     assert np.abs(episode.actions).max() < 0.9  # such couplings give gains of 10⁶
 
 
@@ -99,7 +98,7 @@ def test_instruments_beat_least_squares_where_w_is_correlated():
     z = np.concatenate((episode.states[:399], episode.actions[:399]), axis=-1).reshape(-1, 2)
     ordinary = np.linalg.lstsq(z, episode.states[1:400].ravel())[0]
     assert np.abs(ordinary - [0.5, 1.0]).max() > 0.3
-    assert np.abs(controller._running._crews.models - [0.5, 1.0]).max() < 0.12
+    assert np.abs(controller._running._learners.models - [0.5, 1.0]).max() < 0.12
 
 
 def test_a_lone_agent_holds_an_unstable_plant():
@@ -120,7 +119,7 @@ def test_a_small_drift_keeps_the_learner():
     A, B = STABLE
     problem = scenario(A, B, 120, plant=(A, B * np.linspace(1, 1.3, 120)[:, None, None]))
     estimator = played(problem)[1]._running
-    assert np.abs(estimator._crews.models - np.hstack((A, 1.3 * B))).max() < 0.06
+    assert np.abs(estimator._learners.models - np.hstack((A, 1.3 * B))).max() < 0.06
     assert estimator.player._round > 100
 
 
@@ -145,32 +144,31 @@ def test_taking_a_model_before_learning_equals_being_built_on_it(make):
     assert totals[0] == pytest.approx(totals[1], rel=0.005)
 
 
-def test_a_notice_arrives_bit_for_bit_and_no_faster_than_gossip():
+def test_a_model_arrives_bit_for_bit_and_no_faster_than_gossip():
     facts = parallel_env(scenario(*STABLE, network=Network.path(9)), information=TRACK).facts
-    bulletin = Bulletin(Setup(facts, 9, np.random.default_rng(0)))
+    broadcast = ModelBroadcast(Setup(facts, 9, np.random.default_rng(0)))
     model = np.random.default_rng(100).normal(size=(2, 4)) * np.logspace(-9, 9, 4)
-    assert (bulletin.posters, bulletin.delay) == ([4], 4)
-    bulletin.post(4, Notice(model, 3), now=0)
+    assert (broadcast.senders, broadcast.delay) == ([4], 4)
+    broadcast.announce(4, Announcement(model, 3), now=0)
     for hops in range(1, 5):
-        assert bulletin.due(hops - 1) == []
-        bulletin.receive(facts.network.mix(bulletin.message))
-        assert np.array_equal(bulletin.message[:, -1], np.abs(np.arange(9) - 4) <= hops)
-    ((notice, rows),) = bulletin.due(4)
-    assert rows.all() and notice.era == 3
-    np.testing.assert_allclose(notice.model, model, rtol=1e-11)
+        assert broadcast.due(hops - 1) == []
+        broadcast.receive(facts.network.mix(broadcast.message))
+        assert np.array_equal(broadcast.message[:, -1], np.abs(np.arange(9) - 4) <= hops)
+    ((heard, rows),) = broadcast.due(4)
+    assert rows.all() and heard.restarts == 3
+    np.testing.assert_allclose(heard.model, model, rtol=1e-11)
 
 
 @pytest.mark.parametrize(("private", "late"), [(False, False), (True, True)])
-def test_nodes_act_as_the_team_does(private, late, monkeypatch):
-    """Also where notices miss some agents, so that rows of one team play on different models."""
-    if late:
-        monkeypatch.setattr(constants, "LATE_ONCE_IN", 1e-3)
+def test_nodes_act_as_the_team_does(private, late):
+    """Also where models miss some agents, so that rows of one team play on different models."""
     problem = scenario(*UNSTABLE, 50).replace(private=private, link_failure=0.3)
-    env, team = parallel_env(problem, information=TRACK), DOSC()
+    env = parallel_env(problem, information=TRACK)
+    team = DOSC(settings={"broadcast.late_once_in": 1e-3} if late else None)
     seen, _ = env.reset(seed=100)
     team.reset(env.facts, 0)
     nodes, links = [Node(team, env.facts, i) for i in range(4)], env.facts.network.links
-    most_crews = 0
+    most_groups = 0
     for _ in range(49):
         rows = np.array(list(seen.values()))
         actions = team.act(rows)
@@ -186,8 +184,8 @@ def test_nodes_act_as_the_team_does(private, late, monkeypatch):
         up = links[~feedback.failed_links].tolist()
         for i, node in enumerate(nodes):
             node.receive({j: sent[j] for j in node.neighbours if sorted((i, j)) in up})
-        most_crews = max(most_crews, len(team._running._crews._crews))
-    assert most_crews > 1 if late else most_crews == 1
+        most_groups = max(most_groups, len(team._running._learners._groups))
+    assert most_groups > 1 if late else most_groups == 1
 
 
 def test_the_contract_holds():

@@ -11,11 +11,13 @@ from numpy.testing import assert_allclose
 
 import dosc_env
 from agents import DOSC, LQR, DistributedMPC, Node
-from agents.online.tracks.observer.adaptive import AdaptiveFilter
-from agents.online.tracks.observer.kalman import Kalman
-from agents.online.tracks.observer.likelihood import Record, evidence
-from agents.online.tracks.observer.sharing import Sharing
-from agents.online.tracks.observer.sources import Sources
+from agents.estimators.observer.adaptive import AdaptiveFilter
+from agents.estimators.observer.kalman import Kalman
+from agents.estimators.observer.likelihood import Record, likelihood_slopes
+from agents.estimators.observer.noise_sharing import NoiseSharing
+from agents.estimators.observer.settings import NoiseModelSettings, ObserverSettings
+from agents.estimators.observer.sources import Sources
+from agents.settings import Settings
 from dosc_env import LinearSystem, costs, disturbances
 from dosc_env.errors import InputError
 
@@ -33,7 +35,7 @@ def simulated(system, w, start=0.0):
 
 
 def estimated(system, actions, outputs):
-    found = AdaptiveFilter(system, outputs[0])
+    found = AdaptiveFilter(system, outputs[0], Settings())
     estimates = [found.states]
     for action, output in zip(actions, outputs[1:], strict=True):
         found.predict(action)
@@ -50,9 +52,10 @@ def least_error(A, C, W, V):
 
 @settings(max_examples=5)
 @given(st.integers(0, 2**32 - 1))
-def test_the_evidence_is_the_slope_of_the_outputs_density(seed):
+def test_the_smoother_gives_the_slope_of_the_outputs_density(seed):
     rng, rounds = np.random.default_rng(seed), 5
-    sources = Sources(LinearSystem(rng.normal(size=(2, 2)) / 2, *rng.normal(size=(2, 2, 2))))
+    system = LinearSystem(rng.normal(size=(2, 2)) / 2, *rng.normal(size=(2, 2, 2)))
+    sources = Sources(system, NoiseModelSettings())
     outputs, variances = rng.normal(size=(rounds, 1, 2)), rng.uniform(0.3, 2, (1, 12))
     power = np.linalg.matrix_power
     reach = np.block(
@@ -69,7 +72,7 @@ def test_the_evidence_is_the_slope_of_the_outputs_density(seed):
         return 2 * scipy.stats.multivariate_normal(cov=spread).logpdf(outputs.ravel())
 
     record = Record(Kalman(sources.A, sources.C, 1), True, [(0.0, y) for y in outputs])
-    found, expected = evidence(record, record.replayed(sources.noise(variances))[1])
+    found, expected = likelihood_slopes(record, record.replayed(sources.noise(variances))[1])
     slopes = central_differences(twice_log_density, variances)
     assert_allclose(sources.slopes(found) - sources.slopes(expected), slopes, atol=1e-5)
 
@@ -124,7 +127,7 @@ def test_neighbours_take_out_noise_only_if_they_meet_one_disturbance(system, apa
     states, actions = simulated(system, w, start=1e3 * rng.normal(size=(4, 2)))
     noise = rng.normal(size=(401, 4, 1))
     outputs = states @ system.C.T + noise
-    sharing, errors = Sharing(system, outputs[0]), []
+    sharing, errors = NoiseSharing(system, outputs[0], ObserverSettings()), []
     for t in range(1, 401):
         mixed = sharing.send(actions[t - 1], outputs[t]).mean(axis=0)
         errors.append(noise[t] - sharing.noise(mixed, noise[t]))

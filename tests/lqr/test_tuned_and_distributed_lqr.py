@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from agents import DistributedLQR, TunedLQR
-from agents.rivals.covariances import project
+from agents.lqr.covariances import project
 from dosc_env import LinearSystem, Network, costs, disturbances
 from dosc_env.errors import InputError
 

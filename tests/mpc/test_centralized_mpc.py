@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import dosc_env
 from agents import MPC, LinearGain, TunedLQR
-from agents.rivals.planner import Planner
-from agents.rivals.regulator import tuned
+from agents.lqr.regulator import tuned
+from agents.mpc.centralized.planner import Planner
 from dosc_env import LinearSystem, Network, costs, disturbances, hindsight
 
 PAIR = Network.path(2)

@@ -5,7 +5,7 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose
 
-from agents.planning.programme import Programme
+from agents.mpc.distributed.qp import Programme
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dosc_env
-from agents.rivals.least_move import LeastMove
-from agents.rivals.reserve import Reserve
+from agents.mpc.centralized.least_move import LeastMove
+from agents.mpc.centralized.recoverable_set import Reserve
 from dosc_env import LinearSystem, costs
 
 SEEDS = st.integers(0, 2**32 - 1)

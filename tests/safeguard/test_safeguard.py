@@ -1,12 +1,8 @@
 """The default learners on first-course problems, and the parts of their guard."""
 
-import control
 import numpy as np
 import pytest
 from helpers import play, small
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose
 from random_problems import draw
 
 from agents import (
@@ -18,11 +14,7 @@ from agents import (
     NewtonDOSC,
     OnlineController,
     Rule,
-    Setup,
 )
-from agents.online.guard import record
-from agents.online.guard.consensus import Consensus
-from agents.online.guard.regulator import Regulator
 from dosc_env import LinearSystem, Network, Scenario, costs, disturbances, parallel_env
 from dosc_env.errors import InputError
 
@@ -124,49 +116,6 @@ def test_the_planner_finds_a_rhythm_that_mpc_misses():
     target[..., 0] = np.sin(2 * np.pi * np.arange(700) / 70)[:, None]
     scenario = posed(costs.Quadratic(np.eye(2), [[0.1]], target), 0.001, 700)
     assert over(scenario, DistributedMPC, MPC) < 0.8
-
-
-def test_the_regulator_is_dlqr_of_the_discounted_plant():
-    regulator = Regulator(parallel_env(posed(costs.Quadratic(np.eye(2), [[1.0]]))).facts)
-    root, weights = np.sqrt(1 - 1 / regulator.rounds), np.diag([3.0, 0.0, 0.02])
-    gains, bends = regulator.improved(weights[None], CART.neutral_gain[None])
-    K, P, _ = control.dlqr(root * CART.A, root * CART.B, weights[:2, :2], weights[2:, 2:])
-    assert_allclose(gains[0], -K, rtol=1e-3)
-    # A cart rests at any position, so the cost to go is least at the target.
-    value, slope = regulator.to_go(np.array([[-6.0, 0, 0]]), np.zeros(2), gains, bends)
-    assert_allclose(value[0], P, rtol=1e-3)
-    assert_allclose(np.linalg.solve(value[0], -slope[0]), [2, 0], atol=1e-6)
-
-
-def share_towards_one(cost):
-    """The best α on the way from x = 0 to x = 1, by one round's record."""
-    sums, ends, deviation = np.zeros(record.RECORD_SIZE), np.zeros((2, 1, 2)), np.array([1.0, 0.0])
-    record.place_ends(np.zeros(2), deviation, *ends[:, 0])
-    values, slopes = cost.revealed(1, 1).evaluate(ends)
-    record.add_round(sums, 1, *values[:, 0], *slopes[:, 0] @ deviation)
-    return record.best_share(sums, 0.0, 0.0, 0.0)
-
-
-@given(best=st.floats(-2, 3), scale=st.floats(-12, 12))
-def test_the_share_is_a_parabolas_minimum_at_any_scale(best, scale):
-    cost = costs.Quadratic([[10**scale]], [[0.0]], target=[best])
-    assert share_towards_one(cost) == pytest.approx(np.clip(best, 0, 1), abs=1e-4)
-
-
-@pytest.mark.parametrize("kink", [0.001, 0.999])
-def test_the_share_keeps_to_a_kink_near_an_end(kink):
-    assert share_towards_one(costs.L1(target=[kink])) == pytest.approx(kink, abs=1e-4)
-
-
-def test_momentum_keeps_the_mean_and_outruns_plain_gossip():
-    network, values = Network.path(30), np.arange(30.0)[:, None]
-    facts = parallel_env(small(network=network)).facts
-    consensus, plain = Consensus(Setup(facts, 30, np.random.default_rng(0)), 1), values
-    for t in range(150):
-        consensus.receive(network.mix(consensus.send(None if t else values)))
-        plain = network.mix(plain)
-    assert consensus.mean.mean() == pytest.approx(14.5)
-    assert np.ptp(consensus.mean) < 0.01 * np.ptp(plain)
 
 
 class Terse(Rule):

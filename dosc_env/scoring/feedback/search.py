@@ -6,7 +6,8 @@ import numpy as np
 
 from dosc_env.errors import NoAnswerError
 from dosc_env.model.arrays import Array
-from dosc_env.model.stability import cost_to_go, spectral_radius
+from dosc_env.model.riccati import lyapunov
+from dosc_env.model.stability import spectral_radius
 from dosc_env.scoring import growth
 from dosc_env.scoring.feedback import starts
 from dosc_env.scoring.feedback.playback import Playback
@@ -114,7 +115,7 @@ class _Search:
         loop = self.sketch.plant[0] + self.sketch.plant[1] @ gain
         if self._problem.dynamics.varies:  # an allowed gain need not stabilise the mean plant
             loop /= max(spectral_radius(loop), 1.0)
-        value = cost_to_go(loop, lift.T @ self._weight @ lift, doublings)
+        value = lyapunov(loop, lift.T @ self._weight @ lift, doublings)
         features = self.playback.features(policy, self.playback.play(policy).points)
         quiet = np.zeros(policy.shape[1])
         quiet[:d] = _RIDGE * horizon * self.sketch.noise[:d] ** 2

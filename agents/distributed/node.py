@@ -1,0 +1,126 @@
+"""One agent of a distributed controller, to run on a device of its own."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from agents.distributed.setup import Setup
+from agents.distributed.team import Team
+from dosc_env import Facts, Feedback
+from dosc_env.errors import InputError, OutOfOrderError
+from dosc_env.toolkit import Array, RoundCost, checks
+
+
+class Node:
+    """Agent `agent` of `controller`, running the team's own code on one row.
+
+    Each round: `act`, apply the action, `observe`, send the message to the `neighbours`, and
+    `receive` theirs.
+
+    Args:
+        controller: A distributed `OnlineController`, or `DistributedMPC`. It is only read.
+        facts: The public facts, such as `env.facts`.
+        agent: Which agent this is, from 0.
+        seed: It must be the same on all nodes if the controller starts at random.
+    """
+
+    def __init__(self, controller: Team, facts: Facts, agent: int, seed: int = 0) -> None:
+        if not isinstance(controller, Team) or controller.centralized:
+            raise InputError("A node needs a distributed online controller, such as DOSC().")
+        checks.integer("agent", agent, 0, facts.n_agents - 1)
+        self._facts = facts
+        self._program = controller.estimator(Setup(facts, 1, controller.stream(seed), False, agent))
+        row = scipy.sparse.coo_array(facts.network.P[[agent]])
+        self._weights = dict(zip(row.col.tolist(), row.data.tolist(), strict=True))
+        del self._weights[agent]
+        self.neighbours = tuple(sorted(self._weights))
+        self.message_size = self._program.message_layout.size
+        self._next = "act"
+        self._round = 0
+
+    def _expect(self, call: str) -> None:
+        if call != self._next:
+            raise OutOfOrderError(f"Call {self._next}() next: a round is act, observe, receive.")
+
+    @staticmethod
+    def _vector(name: str, value: ArrayLike, size: int) -> Array:
+        vector = checks.real_array(name, value)
+        if vector.shape != (size,):
+            raise InputError(f"{name} must have shape ({size},), not {vector.shape}.")
+        return vector
+
+    def act(self, state: ArrayLike) -> Array:
+        """The action, shape (k,) and within the limit.
+
+        Args:
+            state: This agent's, shape (d,); on the output track its y.
+        """
+        self._expect("act")
+        self._state = self._vector("state", state, self._facts.output_size)
+        self._action = self._facts.action_limits.clip(self._program.act(self._state[None])[0])
+        self._next = "observe"
+        return np.array(self._action)
+
+    def observe(
+        self, cost: RoundCost | float, next_state: ArrayLike, applied: ArrayLike | None = None
+    ) -> Array:
+        """The message for the neighbours, from this agent's cost function and its new state.
+
+        Args:
+            cost: `feedback.costs.of(agent)`, or `some_cost.revealed(d, k)`. On the bandit track it
+                is a number: the cost that this agent paid.
+            next_state: Shape (d,); on the output track the new y.
+            applied: What the actuator did, if not what `act` asked, so that w is recovered.
+        """
+        self._expect("observe")
+        facts, k = self._facts, self._facts.action_size
+        action = self._action if applied is None else self._vector("applied", applied, k)
+        before, now = self._state, self._vector("next_state", next_state, facts.output_size)
+        feedback = Feedback.on(
+            facts.information,
+            t=self._round,
+            actions=action[None],
+            **dict.fromkeys(("states", "outputs"), before[None]),
+            **dict.fromkeys(("next_states", "next_outputs"), now[None]),
+            **self._of_cost(cost),
+            **self._of_disturbance(action, now),
+        )
+        self._message = self._program.send(feedback)[0].copy()
+        self._round += 1
+        self._next = "receive"
+        return np.array(self._message)
+
+    def _of_cost(self, cost: RoundCost | float) -> dict[str, object]:
+        if self._facts.information == "bandit":
+            return {"cost_values": np.array([checks.number("cost", cost, -np.inf)])}
+        if not isinstance(cost, RoundCost) or cost.rows != 1:
+            raise InputError("cost must be one agent's RoundCost: pass feedback.costs.of(agent).")
+        return {"costs": cost}
+
+    def _of_disturbance(self, action: Array, next_state: Array) -> dict[str, object]:
+        if self._facts.information not in ("full", "bandit"):
+            return {}
+        system = self._facts.system
+        disturbance = next_state - (system.A @ self._state + system.B @ action)
+        # Subtraction leaves rounding noise where w is zero, and the learner would magnify it.
+        noise = np.abs(system.A) @ np.abs(self._state) + np.abs(system.B) @ np.abs(action)
+        disturbance[np.abs(disturbance) < 1e-14 * noise] = 0
+        return {"disturbance": disturbance if self._facts.common_disturbance else disturbance[None]}
+
+    def receive(self, messages: Mapping[int, ArrayLike]) -> None:
+        """Mix in the neighbours' messages.
+
+        Args:
+            messages: By sender. One that is missing counts as a failed link.
+        """
+        self._expect("receive")
+        mixed = self._message.copy()
+        for sender, message in messages.items():
+            if sender not in self._weights:
+                raise InputError(f"Agent {sender!r} is not among the neighbours {self.neighbours}.")
+            theirs = self._vector(f"The message of agent {sender}", message, self.message_size)
+            mixed += self._weights[sender] * (theirs - self._message)
+        self._program.receive(mixed[None])
+        self._next = "act"

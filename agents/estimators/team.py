@@ -1,0 +1,47 @@
+"""Certainty equivalence: a team whose player takes the track's estimates for the truth."""
+
+from abc import abstractmethod
+
+from agents.distributed.player import Player
+from agents.distributed.setup import Setup
+from agents.distributed.team import Team
+from agents.estimators.bandit.estimator import BanditEstimator
+from agents.estimators.bandit.settings import BANDIT_SECTIONS
+from agents.estimators.estimator import Estimator
+from agents.estimators.identification.estimator import Identifier
+from agents.estimators.identification.settings import IDENTIFICATION_SECTIONS
+from agents.estimators.observer.estimator import Observer
+from agents.estimators.observer.settings import OBSERVER_SECTIONS
+from agents.settings import Settings
+from dosc_env import Facts
+
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "full": Estimator,
+    "bandit": BanditEstimator,
+    "unknown-dynamics": Identifier,
+    "output": Observer,
+}
+ESTIMATOR_SECTIONS = (*BANDIT_SECTIONS, *IDENTIFICATION_SECTIONS, *OBSERVER_SECTIONS)
+
+
+class CertaintyEquivalentTeam(Team):
+    """Runs a player that was written for full information on every track."""
+
+    _settings = Settings()
+
+    @abstractmethod
+    def make_player(self, setup: Setup) -> Player:
+        """What acts and learns, afresh, for a whole team, the centre, or a single device.
+
+        Args:
+            setup: The facts, and the number of rows.
+        """
+
+    def check(self, facts: Facts) -> None:
+        facts.require_track(type(self).__name__, *(("full",) if self.centralized else ESTIMATORS))
+        ESTIMATORS[facts.information].check(facts, self._settings)
+
+    def estimator(self, setup: Setup) -> Estimator:
+        CertaintyEquivalentTeam.check(self, setup.facts)
+        estimator = ESTIMATORS[setup.facts.information]
+        return estimator(setup._replace(settings=self._settings), self.make_player)

@@ -1,0 +1,1 @@
+"""Linear-quadratic controllers, and the others that play a gain."""

@@ -1,0 +1,1 @@
+"""The planner inside `DistributedMPC`: model, forecast and gossip the costs, then plan."""

@@ -1,0 +1,1 @@
+"""Linear algebra, scales and simulated trajectories, which every controller shares."""

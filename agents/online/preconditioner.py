@@ -1,0 +1,185 @@
+"""A metric for parameters that does not depend on units, and that all agents share.
+
+    G = mean_t J_tᵀ N J_t,   N = diag(1 / spread²) / m over the m coordinates of (x, u)
+
+J is the surrogate's Jacobian. So ‖θ‖_G = 1 moves the trajectory by about as much as the
+disturbances move it under the base gain: G is the Gauss-Newton matrix of a unit-free cost.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from agents.distributed.messages import Layout, tracked_sum
+from agents.distributed.setup import Setup
+from agents.numerics.loops import dot
+from agents.numerics.scales import action_sizes, impulse_energy
+from agents.numerics.triangle import Triangle
+from agents.online.settings import PreconditionerSettings
+from agents.online.surrogate import Surrogate
+from dosc_env.toolkit import Array, checks, compiled, reciprocal
+
+
+@compiled
+def _leverage(jacobian: Array, inverse: Array, weights: Array, d: int) -> float:
+    """Σ weight · jᵀG⁻¹j over the Jacobian's rows for the actions."""
+    total = 0.0
+    for row in range(d, len(jacobian)):
+        for i in range(len(inverse)):
+            total += weights[row] * jacobian[row, i] * dot(inverse[i], jacobian[row])
+    return total
+
+
+class Variances:
+    """Turns the mean squares of the base gain's (x, u) into a squared size for each coordinate."""
+
+    def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
+        settings = setup.settings[PreconditionerSettings]
+        self._d = d = surrogate.d
+        kicks = np.eye(d + surrogate.k)[:, d:]
+        self._responses = impulse_energy(surrogate.transition, kicks, settings.response_rounds)[:d]
+        actions = (settings.resting_share * action_sizes(setup.facts)) ** 2
+        self._resting = np.append(self._responses @ actions, actions)
+
+    def of(self, squares: Array) -> Array:
+        """Both have shape (..., m)."""
+        variance = squares.copy()
+        # An input is sized by its effect on the states too, as the base gain may not use it.
+        effects = reciprocal(squares[..., : self._d]) @ self._responses
+        variance[..., self._d :] += reciprocal(effects)
+        return np.where(squares.any(axis=-1, keepdims=True), variance, self._resting)
+
+
+class Preconditioner:
+    """G where all rows meet one w. It follows from the model and w, so nothing is sent.
+
+    It is refreshed when the rounds, or the data as G itself measures them, have grown by a
+    quarter. So a sudden change in the disturbances is met at once.
+
+    Attributes:
+        spread: The typical size of each coordinate, shape (m,).
+        metric: G with a ridge, shape (p, p).
+    """
+
+    message_size = 0
+
+    def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
+        m, p = surrogate.jacobian.shape
+        checks.within_budget("The preconditioner (use fewer filters or lags)", 4, p, p)
+        self._settings = setup.settings[PreconditionerSettings]
+        self._surrogate = surrogate
+        self._variances = Variances(surrogate, setup)
+        self._all_rows = np.ones(setup.rows, dtype=bool)
+        self._stride = -(-m // self._settings.block)  # a large plant's rounds are sampled
+        self._pending: list[Array] = []  # Jacobians that are not yet in the sum
+        self._gram, self.metric, self._inverse = np.zeros((3, p, p))
+        self._squares, self._weights, self.spread = np.zeros((3, m))
+        self._rounds = self._refreshed_at = self._summed = 0
+        self._novelty = 0.0
+
+    def observe(self, sums: Array | None = None) -> Array | None:
+        """Take in this round's surrogate. Which rows' G was refreshed, if any."""
+        surrogate, settings = self._surrogate, self._settings
+        self._rounds += 1
+        self._squares += surrogate.base**2
+        leverage = _leverage(surrogate.jacobian, self._inverse, self._weights, surrogate.d)
+        self._novelty += leverage / len(self.metric)
+        growth = max(self._novelty, self._rounds - self._refreshed_at)
+        stale = growth > settings.refresh_growth * self._refreshed_at
+        if stale or self._rounds % self._stride == 0:
+            self._pending.append(surrogate.jacobian)
+        if stale or len(self._pending) * self._stride >= settings.block:
+            self._sum_pending()
+        if not stale:
+            return None
+        self._refresh()
+        return self._all_rows
+
+    def solve(self, gradients: Array) -> Array:
+        """G⁻¹g, shape (rows, p)."""
+        return np.asarray(gradients.dot(self._inverse))
+
+    def _sum_pending(self) -> None:
+        variance = self._variances.of(self._squares / self._rounds)
+        self.spread = np.sqrt(variance)
+        self._weights = reciprocal(variance) / len(variance)
+        block = (np.sqrt(self._weights)[:, None] * self._pending).reshape(-1, len(self._gram))
+        self._gram += block.T @ block
+        self._summed += len(self._pending)
+        self._pending = []
+
+    def _refresh(self) -> None:
+        gram = self._gram / self._summed
+        ridge = self._settings.ridge + len(self._surrogate.features) / self._rounds
+        self.metric = gram + ridge * np.diag(gram.diagonal())
+        units = reciprocal(np.sqrt(gram.diagonal()))
+        unit_gram = units[:, None] * gram * units + ridge * np.eye(len(gram))
+        self._inverse[:] = units[:, None] * scipy.linalg.inv(unit_gram) * units
+        self._novelty = 0.0
+        self._refreshed_at = self._rounds
+
+
+class _Sums(NamedTuple):
+    """Over the rounds: the squares of the base gain's (x, u), and the upper triangle of JᵀNJ."""
+
+    squares: Array
+    gram: Array
+
+
+class GossipedPreconditioner:
+    """G where each row meets its own w: the sums behind N and G are the network's.
+
+    Under metrics of their own, consensus would settle where Σ G_i⁻¹g_i = 0, which is no optimum,
+    and each agent would stride along the directions that only the others' disturbances excite.
+
+    Attributes:
+        metric: G with a ridge, shape (rows, p, p).
+    """
+
+    def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
+        rows, p = setup.rows, surrogate.size
+        checks.within_budget("The preconditioners (use fewer filters or lags)", 4 * rows, p, p)
+        self._settings = setup.settings[PreconditionerSettings]
+        self._surrogate = surrogate
+        self._variances = Variances(surrogate, setup)
+        self._triangle = Triangle(p)
+        self._layout = Layout(
+            _Sums,
+            squares=tracked_sum(surrogate.d + surrogate.k),
+            gram=tracked_sum(self._triangle.size),
+        )
+        self.message_size = self._layout.size
+        self.metric, self._inverse = np.zeros((2, rows, p, p))
+        self._rounds = 0
+        self._novelty, self._refreshed_at = np.zeros((2, rows))
+
+    def observe(self, sums: Array) -> Array | None:
+        """Add this round's surrogate to the gossiped `sums`. Which rows' G was refreshed."""
+        surrogate = self._surrogate
+        squares, gram = self._layout.unpack(sums)
+        self._rounds += 1
+        squares += surrogate.base**2
+        spread = np.sqrt(self._variances.of(squares / self._rounds))
+        scaled = surrogate.jacobian * reciprocal(spread * np.sqrt(spread.shape[1]))[..., None]
+        gram += self._triangle.pack(scaled.mT @ scaled)
+        direct = scaled[:, surrogate.d :]
+        self._novelty += np.vecdot(direct @ self._inverse, direct).sum(axis=1) / surrogate.size
+        growth = np.maximum(self._novelty, self._rounds - self._refreshed_at)
+        if not (stale := growth > self._settings.refresh_growth * self._refreshed_at).any():
+            return None
+        self._refresh(stale, self._triangle.unpack(gram[stale]) / self._rounds)
+        return np.asarray(stale)
+
+    def solve(self, gradients: Array) -> Array:
+        """G⁻¹g, shape (rows, p)."""
+        return np.asarray(np.vecmat(gradients, self._inverse))
+
+    def _refresh(self, rows: Array, gram: Array) -> None:
+        p = self._surrogate.size
+        ridge = (self._settings.ridge + p // self._surrogate.k / self._rounds) * np.eye(p)
+        units = reciprocal(np.sqrt(gram.diagonal(0, 1, 2)))[..., None]
+        self.metric[rows] = gram + ridge * gram
+        self._inverse[rows] = units * np.linalg.inv(units * gram * units.mT + ridge) * units.mT
+        self._novelty[rows] = 0
+        self._refreshed_at[rows] = self._rounds

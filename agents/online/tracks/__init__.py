@@ -1,1 +1,0 @@
-"""Turns what a track shows into what a `Player` learns from."""

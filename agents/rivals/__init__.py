@@ -1,1 +1,0 @@
-"""Controllers from the literature that see the costs, and the parts that they share."""

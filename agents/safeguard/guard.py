@@ -1,0 +1,263 @@
+"""Plays a learner only as far as that is safe."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from agents.distributed.messages import Layout, tracked_sum
+from agents.distributed.player import layout_of
+from agents.distributed.setup import Setup, rows_differ, slowest_mode
+from agents.numerics.loops import dot
+from agents.numerics.rollout import Baseline, Rollout, any_beyond, beyond
+from agents.numerics.scales import is_lopsided
+from agents.safeguard.base_policy import BasePolicy
+from agents.safeguard.learner import Learner
+from agents.safeguard.limits import limits_for
+from agents.safeguard.mixture import (
+    LOSSES,
+    add_round,
+    as_numbers,
+    best_mixture,
+    cap_by_budget,
+    no_losses,
+)
+from agents.safeguard.settings import GuardSettings
+from agents.safeguard.transient import Transient
+from dosc_env.errors import InputError
+from dosc_env.toolkit import Array, Costs, compiled
+
+
+class GuardMessage(NamedTuple):
+    base: Array
+    learner: Array
+    inner_losses: Array
+    outer_losses: Array
+
+
+class RunningLosses(NamedTuple):
+    """Each of shape (rows,), with the fields of `LOSSES`.
+
+    Attributes:
+        inner: Of the learner against the base policy; the network's, by gossip.
+        outer: Of the mixed trajectory against the baseline; likewise.
+        own: As `outer`, but each row's own; None unless agents meet their own w.
+    """
+
+    inner: Array
+    outer: Array
+    own: Array | None
+
+
+@compiled
+def _follow(origin: Array, deviation: Array, weight: Array, gains: Array, states: Array) -> Array:
+    """u* + K(x − x*), shape (agents, k), where (x*, u*) = origin + weight · deviation.
+
+    All but the `states` have a row for each agent, or one row for all of them.
+    """
+    rows, k, d = gains.shape
+    actions, error = np.empty((len(states), k)), np.empty(d)
+    for agent in range(len(states)):
+        row = agent if rows > 1 else 0
+        for i in range(d):
+            error[i] = states[agent, i] - (origin[row, i] + weight[row] * deviation[row, i])
+        for i in range(k):
+            target = origin[row, d + i] + weight[row] * deviation[row, d + i]
+            actions[agent, i] = target + dot(gains[row, i], error)
+    return actions
+
+
+class Guard:
+    """Simulates four trajectories for each row, and plays a mixture of them.
+
+        mixed  ≈ base + α (learner − base), within the limits     the inner mixture
+        played ≈ baseline + β (mixed − baseline)                   the outer mixture
+
+    Each weight is the best on its own running losses, and β also keeps to a loss budget. A change
+    of weight leaves a trajectory off its target, which the base policy's gain corrects.
+
+    Args:
+        setup: The facts, and the number of rows.
+        baseline_gain: K of the baseline policy, shape (k, d), which is what to fall back on.
+        base: A fixed gain, or the LQ tracker.
+        learner: What may improve on that.
+    """
+
+    def __init__(
+        self, setup: Setup, baseline_gain: Array, base: BasePolicy, learner: Learner
+    ) -> None:
+        facts, rows = setup.facts, setup.rows
+        self._setup = setup
+        self._settings = setup.settings[GuardSettings]
+        self._base = base
+        self.learner = learner
+        self._baseline = Baseline(facts, rows, baseline_gain)
+        self._mixed = Rollout(facts.system, rows)
+        self._limits = limits_for(setup, baseline_gain)
+        self._transient: Transient | None = None  # there is one only after a start away from 0
+        self._lopsided = is_lopsided(facts)
+        self._mixing_time = 1 / (1 - slowest_mode(setup)) - 1
+        self._round = 0
+        self._losses = RunningLosses(
+            no_losses(rows), no_losses(rows), no_losses(rows) if rows_differ(setup) else None
+        )
+        self.message_layout = Layout(
+            GuardMessage,
+            base=base.message_layout,
+            learner=layout_of(learner),
+            inner_losses=tracked_sum(len(LOSSES.descr)),
+            outer_losses=tracked_sum(len(LOSSES.descr)),
+        )
+        self.message_size = self.message_layout.size
+        self._mix()
+
+    @property
+    def learners_weight(self) -> Array:
+        """αβ: how much of the learner's deviation is played, shape (rows,)."""
+        return np.asarray(self._inner.weight * self._outer.weight)
+
+    def act(self, states: Array) -> Array:
+        states = np.array(states, np.float64, order="C")
+        rows, d = self._mixed.states.shape
+        if states.shape[1:] != (d,) or rows not in (1, len(states)):
+            raise InputError(f"The states must have shape {rows, d}, not {states.shape}.")
+        if not self._round and states.any():
+            self._begin(states[:rows].copy())  # a centre's agents start alike
+        # Measured from the mixed trajectory, so that a weight of 1 plays it to the last digit.
+        origin, deviation, weight = self._mixed.points, self._outer.deviation, self._outer.weight
+        actions = _follow(origin, deviation, weight - 1, self._base.gains, states)
+        if (collapsed := weight < self._weight_at_fit - self._settings.collapse).any():
+            actions = np.where(collapsed[:, None], self._cheaper_correction(states), actions)
+        return self._limits.allowed(states, actions)
+
+    def send(self, costs: Costs) -> Array:
+        """Add the round to the running losses, and let the base policy and the learner learn."""
+        inner, outer, losses = self._inner, self._outer, self._losses
+        corrected = self._base.corrected(costs)
+        penalised = self._base.penalised(corrected)
+        values, slopes = corrected.evaluate(np.concatenate((inner.ends, outer.ends)))
+        # The inner trajectories are never clipped, so they pay for passing the limit.
+        inner_values, inner_slopes = penalised.charged(inner.ends, values[:2], slopes[:2])
+        kept = (self._round + 1) / (self._round + 1 + self._settings.forgetting)
+        add_round(losses.inner, inner.deviation, inner_values, inner_slopes, kept)
+        add_round(losses.outer, outer.deviation, values[2:], slopes[2:], kept)
+        if losses.own is not None:
+            add_round(losses.own, outer.deviation, values[2:], slopes[2:], kept)
+        message = GuardMessage(
+            base=self._base.send(costs),
+            learner=self.learner.send(costs if self.learner.plans else penalised),
+            inner_losses=as_numbers(losses.inner),
+            outer_losses=as_numbers(losses.outer),
+        )
+        return self.message_layout.pack(message)
+
+    def advance(self, disturbance: Array) -> None:
+        self._round += 1
+        for part in (self._base, self.learner, self._limits, self._baseline, self._mixed):
+            part.advance(disturbance)
+        limit = float(self._setup.facts.max_state)
+        if any_beyond(self._baseline.states, limit) or any_beyond(self._mixed.states, limit):
+            self._restart_diverged(limit)
+        if self._transient is not None:
+            self._transient.advance(disturbance, self._baseline.states)
+
+    def receive(self, mixed: Array) -> None:
+        message = self.message_layout.unpack(mixed)
+        self._base.receive(message.base)
+        self.learner.receive(message.learner)
+        as_numbers(self._losses.inner)[:] = message.inner_losses
+        as_numbers(self._losses.outer)[:] = message.outer_losses
+        facts, learners = self._setup.facts, self.learner.points
+        states, limit = learners[:, : self._mixed.states.shape[1]], float(facts.max_state)
+        if any_beyond(states, limit):  # a row that diverges goes on from the base policy's point
+            self.learner.points = np.where(beyond(states, limit), self._base.points, learners)
+        self._mix()
+
+    def remodel(self, fresh: Self) -> None:
+        """Take the model of `fresh`, an unused guard of the same make, between two rounds.
+
+        What has been learned stays, and so do the trajectories and their running losses.
+        """
+        system, gain = fresh._setup.facts.system, fresh._baseline.gain
+        self._setup = fresh._setup
+        self._limits = fresh._limits.after(self._limits)
+        self._baseline.set_policy(system, gain)
+        self._mixed.set_model(system)
+        self._base.remodel(fresh._base)
+        self.learner.remodel(fresh.learner)
+        if self._transient is not None:
+            self._transient.from_rest.set_policy(system, gain)
+        self._mix()
+
+    def _begin(self, states: Array) -> None:
+        """Start every trajectory from these states, shape (rows, d)."""
+        self._base.begin(states)
+        self.learner.begin(states)
+        self._baseline.begin(states)
+        self._mixed.states = states
+        if not self._setup.unhurried:
+            self._transient = Transient(self._setup.facts, self._baseline.gain, states)
+        self._mix()
+
+    def _mix(self) -> None:
+        """Choose α, play this round on the mixed trajectory and the baseline, and choose β."""
+        states = self._mixed.states
+        self._mixed.play(self._limits.allowed(states, self._mix_learner_into_base(states)))
+        self._baseline.act()
+        self._mix_into_baseline()
+        if self._base.refitted:
+            self._weight_at_fit = self._outer.weight
+
+    def _mix_learner_into_base(self, states: Array) -> Array:
+        """Set the inner mixture, and return the actions that lead to it from `states`."""
+        base, no_saving = self._base, np.zeros(len(states))
+        self._inner = inner = best_mixture(
+            base.points, self.learner.points, self._losses.inner, base.q_function, no_saving, 0.0
+        )
+        # Running losses speak for the agents whose news is younger than they. Others may object.
+        lag = self._settings.forgetting * self._mixing_time
+        heard = max(0.0, 1 - 2 * lag / (lag + self._round + 1))
+        inner.weight[:] = np.minimum(inner.weight, heard) * self.learner.caution
+        actions = _follow(base.points, inner.deviation, inner.weight, base.gains, states)
+        if base.confidence < 1 and (self._lopsided or self._transient):
+            # From a far start or under a load, a low gain does harm before the losses can tell.
+            exposure = self._transient.now if self._transient and not self._lopsided else 1.0
+            doubt = (1 - base.confidence) * exposure
+            actions = (1 - doubt) * actions + doubt * states.dot(self._baseline.gain.T)
+        return actions
+
+    def _mix_into_baseline(self) -> None:
+        """Set the outer mixture."""
+        base, baseline, settings = self._base, self._baseline, self._settings
+        # The saving is over the baseline as a linear policy, which it is only until it is clipped.
+        saving = base.expected_saving * baseline.unclipped
+        self._outer = outer = best_mixture(
+            baseline.points, self._mixed.points, self._losses.outer, base.q_function, saving, 1.0
+        )
+        # The cost so far is scaled up to the horizon, except what a far start cost: that is once.
+        horizon = self._setup.facts.horizon
+        once = self._transient.so_far[:, 0] if self._transient else np.zeros(len(saving))
+        scale = settings.allowance / max(self._round, 1)
+        allowance = scale * horizon - once * (scale * (horizon - self._round))
+        for losses in (self._losses.outer, self._losses.own):
+            if losses is not None:
+                cap_by_budget(outer.weight, losses, allowance, saving, settings.recent)
+
+    def _cheaper_correction(self, states: Array) -> Array:
+        """The actions, if whichever gain asks for less leads back to the outer mixture.
+
+        The base policy's gain was fitted to other costs, and actions may have become expensive.
+        """
+        d, outer = states.shape[1], self._outer
+        target = self._mixed.points + (outer.weight - 1)[:, None] * outer.deviation
+        error = states - target[:, :d]
+        usual = np.matvec(self._base.gains, error)
+        other = np.matvec(self._baseline.gain, error)
+        is_less = np.vecdot(other, other) < np.vecdot(usual, usual)
+        return np.asarray(target[:, d:] + np.where(is_less[:, None], other, usual))
+
+    def _restart_diverged(self, limit: float) -> None:
+        """A trajectory that has diverged goes on from the other one's state, or else from 0."""
+        baseline, mixed = self._baseline.states, self._mixed.states
+        baseline_lost, mixed_lost = beyond(baseline, limit), beyond(mixed, limit)
+        self._baseline.states = np.where(baseline_lost, np.where(mixed_lost, 0, mixed), baseline)
+        self._mixed.states = np.where(mixed_lost, self._baseline.states, mixed)
