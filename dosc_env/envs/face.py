@@ -1,14 +1,15 @@
 """What the faces have in common: the simulator under them, public facts and rendering."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dosc_env.envs.information import Facts
 from dosc_env.envs.neighbours import Places
-from dosc_env.envs.options import RENDER_MODES, Settings, resolve
+from dosc_env.envs.open_limits import OpenLimits
+from dosc_env.envs.options import COLLECTING, RENDER_MODES, Options, Settings, resolve
 from dosc_env.envs.round import Round
 from dosc_env.envs.simulator import Simulator
 from dosc_env.errors import InputWarning
@@ -37,20 +38,37 @@ class Face:
     """The part of an environment that does not depend on its framework.
 
     `simulator` and `play` are for `rollout` and the exports, which work on arrays. `rollout` also
-    sets `listener`, to hear of each round whatever wrappers lie above.
+    sets `listener`, to hear of each round whatever wrappers lie above, and the exports set
+    `adjust`, to round the actions that come through them.
     """
 
     render_mode: str | None
     listener: Callable[[Array, Round], None] | None = None
+    adjust: Callable[[Array], Array] | None = None
     _renderer: "Renderer | None" = None  # Gymnasium closes even what it failed to make
 
     def __init__(self, scenario: ScenarioLike, settings: Settings, copies: int = 1) -> None:
         self.simulator = Simulator(*resolve(scenario, settings), copies)
         self.render_mode = self.simulator.options.render_mode
+        self._open_limits = OpenLimits(self.facts)
         if self.render_mode is not None:
             from dosc_env.envs import rendering
 
             self._renderer = rendering.Renderer(self.simulator, self.render_mode)
+
+    def _metadata(self, **more: object) -> dict[str, Any]:
+        modes = [*RENDER_MODES, *[COLLECTING] * (self.render_mode == COLLECTING)]
+        return {**METADATA, "render_modes": modes, **more}
+
+    def _started(self, copies: Iterable[int] = (0,)) -> None:
+        """To be called whenever these copies have begun an episode."""
+        if self._renderer is not None:
+            self._renderer.start(copies)
+
+    @property
+    def dosc_options(self) -> Options:
+        """For the adapters, which ask by name through wrappers in another process."""
+        return self.simulator.options
 
     @property
     def scenario(self) -> Scenario:
@@ -83,7 +101,10 @@ class Face:
         Args:
             actions: Shape (copies, n, k + message_size).
         """
+        if self.adjust is not None:
+            actions = self.adjust(actions)
         played = self.simulator.step(actions)
+        self._open_limits.watch(actions)
         if self._renderer is not None:
             self._renderer.record(played)
         if self.listener is not None:
@@ -91,7 +112,10 @@ class Face:
         return played
 
     def render(self) -> Any:
-        """An RGB array for render_mode="rgb_array"; a window and None for "human"."""
+        """An RGB array for render_mode="rgb_array"; a window and None for "human".
+
+        For "rgb_array_list", a list of the frames since the last reset or the last call.
+        """
         return None if self._renderer is None else self._renderer.render()
 
     def close(self, **_: object) -> None:

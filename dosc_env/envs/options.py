@@ -15,6 +15,7 @@ from dosc_env.model.scenario import OVERRIDES, Scenario
 from dosc_env.scenarios import ScenarioLike, load_scenario
 
 RENDER_MODES = ("human", "rgb_array")
+COLLECTING = "rgb_array_list"  # Gymnasium lists it among the modes only where it is in use
 
 
 class Settings(TypedDict, total=False):
@@ -40,7 +41,7 @@ class Settings(TypedDict, total=False):
         max_observation: Observations are clipped to ± this, so that their space has finite bounds.
         training: True keeps every seed to episodes, and recorded rows, that are never scored.
         max_cycles: PettingZoo's name for `horizon`.
-        render_mode: "rgb_array" or "human".
+        render_mode: "rgb_array", "rgb_array_list" or "human".
         threads: How many threads share the copies of a batch; 1 by default. It changes no number.
     """
 
@@ -94,7 +95,7 @@ class Options:
             checks.positive("max_observation", self.max_observation)
         checks.integer("threads", self.threads, high=1024)
         if self.render_mode is not None:
-            spelling.one_of("render_mode", self.render_mode, RENDER_MODES)
+            spelling.one_of("render_mode", self.render_mode, (*RENDER_MODES, COLLECTING))
 
 
 OPTIONS = tuple(field.name for field in fields(Options))

@@ -1,14 +1,14 @@
 """The PettingZoo faces: all agents act at once, or they take turns."""
 
 from collections.abc import Mapping
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 
-from dosc_env.envs.face import METADATA, Face, warn_of_options
+from dosc_env.envs.face import Face, warn_of_options
 from dosc_env.envs.information import Feedback
 from dosc_env.envs.options import Settings
 from dosc_env.errors import InputError, OutOfOrderError
@@ -42,11 +42,7 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
     def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Unpack[Settings]) -> None:
         super().__init__(scenario, settings)
         simulator, n = self.simulator, self.scenario.n_agents
-        self.metadata = {
-            **METADATA,
-            "name": f"dosc_{self.scenario.name}",
-            "is_parallelizable": True,
-        }
+        self.metadata = self._metadata(name=f"dosc_{self.scenario.name}", is_parallelizable=True)
         self.possible_agents = [f"agent_{i}" for i in range(n)]
         self.agents = list(self.possible_agents)
         self.observation_spaces = {agent: simulator.observation_box() for agent in self.agents}
@@ -72,6 +68,7 @@ class DoscParallelEnv(Face, ParallelEnv[str, Array, Action]):
         # SuperSuit restarts an episode within its last step, and lays these infos over that step's.
         infos = self._last_infos if seed is None and not self.agents else {}
         self.simulator.reset(seed)
+        self._started()
         if seed is not None:
             self.np_random = np.random.default_rng(seed)
         self._last_infos = {}
@@ -232,9 +229,8 @@ class DoscAECEnv(AECEnv[str, Array, Action]):
         """What the last whole round revealed."""
         return self.env.feedback()
 
-    def render(self) -> Array | None:
-        frame: Array | None = self.env.render()
-        return frame
+    def render(self) -> Any:
+        return self.env.render()
 
     def close(self) -> None:
         self.env.close()

@@ -53,6 +53,7 @@ class DoscGymEnv(Face, gymnasium.Env[Array, ArrayLike]):
 
     def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Unpack[Settings]) -> None:
         super().__init__(scenario, settings)
+        self.metadata = self._metadata()
         self.observation_space = self.simulator.observation_box(self.scenario.n_agents)
         self.action_space = box = self.simulator.action_box(self.scenario.n_agents)
         self._action_shape = box.shape
@@ -63,6 +64,7 @@ class DoscGymEnv(Face, gymnasium.Env[Array, ArrayLike]):
         """Start the episode of `seed`. There are no `options`, so any that is given warns."""
         warn_of_options(options)
         self.simulator.reset(seed)
+        self._started()
         gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
         return self.simulator.observe().ravel(), self._info(None)
 
@@ -107,7 +109,7 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         if max_episode_steps not in (None, -1):  # −1 is Gymnasium's word for no limit
             limit = checks.integer("max_episode_steps", max_episode_steps)
             self.simulator.last_round = min(limit, self.facts.horizon)
-        self.metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}
+        self.metadata = self._metadata(autoreset_mode=AutoresetMode.NEXT_STEP)
         self.num_envs = self.simulator.copies
         self.single_observation_space = self.simulator.observation_box(self.scenario.n_agents)
         self.single_action_space = box = self.simulator.action_box(self.scenario.n_agents)
@@ -137,6 +139,7 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
             self.simulator.require_started()
         copies = np.flatnonzero(chosen).tolist()
         self.simulator.start(copies, [seeds[copy] for copy in copies])
+        self._started(copies)
         VectorEnv.reset(self, seed=seeds[0])
         infos = _team_infos(self.simulator, None)
         return self._observations(), infos | {f"_{key}": chosen.copy() for key in infos}
@@ -147,7 +150,7 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         actions = simulator.checked_actions(actions, self._action_shape)
         stale = simulator.finished
         if stale.all():
-            simulator.restart(np.flatnonzero(stale))
+            self._restart(np.flatnonzero(stale))
             ends = np.zeros_like(stale), np.zeros_like(stale)
             infos = self._infos(_team_infos(simulator, None))
             return self._observations(), np.zeros(self.num_envs), *ends, infos
@@ -159,14 +162,18 @@ class DoscVectorEnv(Face, VectorEnv[Array, ArrayLike, Array]):
         played = self.play(actions)
         rewards, infos = _team_mean(simulator.rewards(played)), _team_infos(simulator, played)
         if stale.any():
-            simulator.restart(np.flatnonzero(stale))
+            self._restart(np.flatnonzero(stale))
             for values in (rewards, *infos.values()):
                 values[stale] = 0
         ends = simulator.diverged.copy(), simulator.truncated
         return self._observations(), rewards, *ends, self._infos(infos)
 
+    def _restart(self, copies: Array) -> None:
+        self.simulator.restart(copies)
+        self._started(copies)
+
     def render(self) -> Any:
-        """A frame for each copy with render_mode="rgb_array". A window shows copy 0."""
+        """A frame, or a list of them, for each copy. A window shows copy 0."""
         if self._renderer is None or self.render_mode == "human":
             return super().render()
         return tuple(self._renderer.render(copy) for copy in range(self.num_envs))

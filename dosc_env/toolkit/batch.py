@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from dosc_env.envs.neighbours import Places
+from dosc_env.envs.open_limits import OpenLimits
 from dosc_env.envs.options import Settings, resolve
 from dosc_env.envs.simulator import Simulator
 from dosc_env.errors import InputError, OutOfOrderError
@@ -35,6 +36,7 @@ class Batch:
             raise InputError("A batch does not render: use dosc_env.parallel_env for that.")
         self.scenario, self.facts = self._simulator.scenario, self._simulator.facts
         self.max_observation, self.options = options.max_observation or np.inf, options
+        self._open_limits = OpenLimits(self.facts)
 
     def reset(self, seed: int | None = None) -> None:
         """Start every copy.
@@ -63,6 +65,7 @@ class Batch:
         checked = simulator.checked_actions(actions, (simulator.copies, *self.facts.action_shape))
         if simulator.finished.any():
             raise OutOfOrderError("A copy has finished: call restart() before the next step().")
+        self._open_limits.watch(checked)
         return simulator.rewards(simulator.step(checked))
 
     @property

@@ -1,5 +1,6 @@
 import pickle
 
+import gymnasium
 import numpy as np
 import pettingzoo.test
 import pytest
@@ -100,3 +101,37 @@ def test_dosc_render_writes_a_gif(dosc):
     assert dosc("render", "satellites", "--horizon", 20, "--frames", 3)[0] == 0
     with Image.open("satellites.gif") as gif:
         assert gif.n_frames == 3
+
+
+COLLECTING = {"horizon": 2, "n_agents": 3, "render_mode": "rgb_array_list"}
+
+
+def test_a_list_of_frames_is_as_gymnasiums_wrapper_collects_it():
+    ours = gymnasium.make("dosc/Synthetic-v0", **COLLECTING)
+    single = dosc_env.gym_env(**COLLECTING | {"render_mode": "rgb_array"})
+    theirs, found = gymnasium.wrappers.RenderCollection(single), []
+    for env in (ours, theirs):
+        env.reset(seed=1)
+        env.reset(seed=0)
+        env.step(np.ones(6, np.float32))
+        found.append(env.render())
+        assert env.render() == [] and env.render_mode == "rgb_array_list"
+    assert isinstance(found[0], list) and len(found[0]) == 2 and np.array_equal(*found)
+    assert ours.metadata == theirs.metadata
+
+
+@pytest.mark.parametrize("make", [dosc_env.parallel_env, dosc_env.env])
+def test_pettingzoos_faces_collect_a_frame_a_round(make):
+    dosc_env.rollout(env := make(**COLLECTING), Random(), 0)
+    assert np.shape(env.render()) == (3, 480, 960, 3) and env.render() == []
+
+
+def test_each_copy_of_a_batch_collects_its_own_episode():
+    env, still = gymnasium.make_vec("dosc/Synthetic-v0", 2, **COLLECTING), np.zeros((2, 6))
+    env.reset(seed=0)
+    env.step(still)
+    env.reset(options={"reset_mask": np.array([False, True])})
+    env.step(still)
+    env.step(still)  # copy 0 begins anew, and so forgets
+    assert [len(frames) for frames in env.render()] == [1, 3]
+    assert env.render() == ([], [])

@@ -4,10 +4,12 @@ A picture is for the experimenter, so it shows the true states on every track.
 """
 
 from collections import deque
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dosc_env.envs.options import COLLECTING
 from dosc_env.envs.round import Round
 from dosc_env.envs.simulator import Simulator
 from dosc_env.envs.tracks import TRACKS
@@ -27,17 +29,33 @@ class Renderer:
         self._simulator, self._mode = simulator, mode
         self._rows: deque[tuple[Array, ...]] = deque(maxlen=_ROUNDS_SHOWN)
         self._canvas: Canvas | None = None
+        self._collected: dict[int, list[Array | None]] = {}  # by copy, in the collecting mode
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_canvas": None}
+
+    def start(self, copies: Iterable[int]) -> None:
+        """These copies have begun an episode."""
+        if self._mode == COLLECTING:
+            self._collected |= {int(copy): [self._frame(copy)] for copy in copies}
 
     def record(self, played: Round) -> None:
         per_agent = played.points, played.seen, played.local_costs, played.network_costs
         self._rows.append(tuple(values[:, :_AGENTS_SHOWN].copy() for values in per_agent))
         if self._mode == "human":
-            self.render()
+            self._frame(0)
+        for copy, frames in self._collected.items():
+            frames.append(self._frame(copy))
 
-    def render(self, copy: int = 0) -> Array | None:
+    def render(self, copy: int = 0) -> Array | list[Array | None] | None:
+        """The frame now; or those collected, which are then forgotten, as in Gymnasium."""
+        if self._mode != COLLECTING:
+            return self._frame(copy)
+        self._simulator.require_started()
+        frames, self._collected[copy] = self._collected[copy], []
+        return frames
+
+    def _frame(self, copy: int) -> Array | None:
         from dosc_env.envs.rendering.canvas import Canvas
         from dosc_env.envs.rendering.views import Recent
 
