@@ -1,5 +1,6 @@
 """A natively batched Stable-Baselines3 `VecEnv` over the simulator."""
 
+import warnings
 from typing import NoReturn, Unpack
 
 import numpy as np
@@ -8,10 +9,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from agents.rl.action_range import whole_limits
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
 from dosc_env.toolkit import Array, Batch, ScenarioLike, Settings, checks, training_seed
 
 __all__ = ["DoscVecEnv", "training_seed"]
+
+_AT_RESET = {"local_cost": 0.0, "network_cost": 0.0, "clipped": 0.0}
 
 
 class DoscVecEnv(VecEnv):
@@ -23,7 +26,9 @@ class DoscVecEnv(VecEnv):
     held-out rows, so training never meets a scored episode. A finished copy restarts at once,
     with `terminal_observation` and `TimeLimit.truncated` in its info. The action space has
     each input's own limits, with ±10³⁰ for an open side. Infos hold `local_cost`, `network_cost`
-    and `clipped`, as those of `parallel_env` or `gym_env` do.
+    and `clipped`, as those of `parallel_env` or `gym_env` do, and `reset_infos` has them
+    as 0. There are no options of a reset: the next one warns of any that `set_options` was given,
+    and forgets them.
 
     Args:
         scenario: A built-in's name, a TOML path or a `Scenario`.
@@ -79,8 +84,17 @@ class DoscVecEnv(VecEnv):
         return [None if first is None else first + i // self._rows for i in range(self.num_envs)]
 
     def reset(self) -> Array:
+        if ignored := list(dict.fromkeys(name for each in self._options for name in each or ())):
+            warnings.warn(
+                f"reset ignores the options {ignored}. Settings such as initial_state are given "
+                "when the environment is made.",
+                InputWarning,
+                stacklevel=2,
+            )
         self.simulator.reset(self._first_seed)
         self._first_seed = None
+        self._reset_options()
+        self.reset_infos = [dict(_AT_RESET) for _ in range(self.num_envs)]
         return self._observations()
 
     def step_async(self, actions: Array) -> None:
@@ -99,6 +113,7 @@ class DoscVecEnv(VecEnv):
             for i in np.flatnonzero(dones):
                 infos[i]["terminal_observation"] = observations[i]
                 infos[i]["TimeLimit.truncated"] = bool(truncated[i])
+                self.reset_infos[i] = dict(_AT_RESET)
             simulator.restart()
             observations = self._observations()
         return observations, rewards, dones, infos
