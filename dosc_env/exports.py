@@ -1,20 +1,23 @@
 """Other tools' formats: Minari datasets and marl-eval's JSON."""
 
+import dataclasses
 import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 
-from dosc_env.envs.make import gym_env
+from dosc_env.envs.make import gym_env, parallel_env
 from dosc_env.envs.single import DoscGymEnv
 from dosc_env.errors import InputError
 from dosc_env.extras import require_extra
 from dosc_env.model import checks
+from dosc_env.model.arrays import Array
 from dosc_env.model.seeds import checked_seeds
 from dosc_env.scenarios import ScenarioLike, built_in_name
+from dosc_env.scoring import driving, tape
 from dosc_env.scoring.controller import Controller
 
 if TYPE_CHECKING:
@@ -47,23 +50,39 @@ def to_marl_eval(task: str, algorithm: str, learners: Mapping[str, _Learner]) ->
     return {"dosc": {task: {algorithm: runs}}}
 
 
+def _facing(env: DoscGymEnv, controller: Controller) -> driving.Playable:
+    """Another environment with the episodes of `env`, inside the controller's own wrappers."""
+    # A training episode is an ordinary one, of the held-out rows and of a reserved seed.
+    scored = dataclasses.replace(env.simulator.options, training=False, render_mode=None)
+    options = dataclasses.asdict(scored)
+    face = (gym_env if controller.env_wrapper is None else parallel_env)(env.scenario, **options)
+    driving.check_options(face, controller)
+    return driving.with_own_wrapper(face, controller)
+
+
 def _episode(env: DoscGymEnv, controller: Controller, seed: int) -> dict[str, object]:
-    """The fields of a Minari episode. Playing the stored float32 actions gives it back exactly."""
+    """The fields of a Minari episode. Playing the stored float32 actions gives it back exactly.
+
+    The controller plays as `rollout` has it play, and `env` follows with the actions that come
+    out under the wrappers.
+    """
     observation, info = env.reset(seed=seed)
-    controller.reset(env.facts, seed)
     steps, observations, infos = list[tuple[object, ...]](), [observation], [info]
-    terminated, truncated, space = False, False, env.simulator.action_box(env.facts.n_agents)
-    while not (terminated or truncated):
-        rows = observation.reshape(env.facts.n_agents, -1).astype(np.float64)
-        wanted = env.simulator.checked_actions(controller.act(rows), env.facts.action_shape)
+    space = env.simulator.action_box(env.facts.n_agents)
+
+    def follow(wanted: Array) -> Array:
         env.simulator.require_finite(wanted)
         action = np.clip(wanted.ravel(), space.low, space.high).astype(np.float32)
-        observation, reward, terminated, truncated, info = env.step(action)
-        if not terminated:
-            controller.learn(env.feedback())
-        steps.append((action, reward, terminated, truncated))
+        observation, *outcome, info = env.step(action)
+        steps.append((action, *outcome))
         observations.append(observation)
         infos.append(info)
+        return action.astype(np.float64).reshape(wanted.shape)
+
+    played = _facing(env, controller)
+    driving.bare(played).adjust = follow
+    for _ in tape.blocks(played, controller, cast(int, env.simulator.seeds[0])):
+        pass
     names = "actions", "rewards", "terminations", "truncations"
     return dict(zip(names, map(np.array, zip(*steps, strict=True)), strict=True)) | {
         "seed": seed,
@@ -81,6 +100,8 @@ def to_minari(
 ) -> "MinariDataset":
     """Store a controller's episodes, as `gym_env` shows them, as a local Minari dataset.
 
+    A controller with an `env_wrapper` plays through it, and what is stored is what lies beneath:
+    the bare observations, and the actions that reached the plant.
     `recover_environment()` works for a built-in or a scenario file with plain settings; a
     `Scenario` object has no JSON form.
 

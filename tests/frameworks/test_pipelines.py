@@ -70,3 +70,34 @@ def test_a_dataset_keeps_its_track_and_the_wider_problem(dosc, tmp_path, monkeyp
     assert all(action in dataset.action_space for action in episode.actions)
     assert (env.reset(seed=0)[0] == episode.observations[0]).all()
     assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+
+
+@pytest.mark.parametrize("training", [False, True])
+@pytest.mark.parametrize("inputs", ["joint", "agent"])
+def test_a_dataset_is_played_through_the_controllers_wrappers(
+    tmp_path, monkeypatch, inputs, training
+):
+    import gymnasium
+    import supersuit
+
+    def wrap(env):
+        if inputs == "agent":
+            return supersuit.scale_actions_v0(env, 0.25)
+        return gymnasium.wrappers.TransformAction(env, lambda action: 0.25 * action, None)
+
+    def act(seen):
+        return 0.3 - seen.reshape(-1, 20)[:, :2].ravel()
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    settings = {"n_agents": 3, "horizon": 12, "training": training}
+    controller = dosc_env.FunctionController(act, inputs, env_wrapper=wrap)
+    dataset = dosc_env.exports.to_minari("synthetic", controller, "dosc/w-v0", [4], **settings)
+    episode, env = dataset[0], dosc_env.gym_env("synthetic", **settings)
+    seen, rewards = env.reset(seed=4)[0], []
+    for stored in episode.observations[:-1]:
+        assert np.allclose(seen, stored, atol=1e-6)
+        seen, reward, *_ = env.step(0.25 * act(seen))
+        rewards.append(reward)
+    assert episode.rewards == pytest.approx(rewards, rel=1e-5) and len(rewards) == 12
+    (env := dataset.recover_environment()).reset(seed=4)
+    assert [env.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
