@@ -74,4 +74,4 @@ for _ in range(max(1, training_steps(100_000) // (ROUNDS_PER_BATCH * n))):
             (terms["loss_objective"] + terms["loss_critic"]).backward()
             optimiser.step()
 
-score("mappo", dosc_env.as_controller(actor))
+score("mappo", dosc_env.as_controller(actor, env_wrapper=False))

@@ -1,35 +1,74 @@
 """Other libraries' trained policies as controllers. No library is imported until it is met."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+import gymnasium
 
 from dosc_env.adapters import rllib, sb3, torchrl
 from dosc_env.adapters.player import Player, descends_from
+from dosc_env.adapters.training import Bounds, Training, changing_wrappers
 from dosc_env.envs.information import Facts
 from dosc_env.envs.options import SEEN_OPTIONS
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
+from dosc_env.model import checks
+from dosc_env.scoring import wrappers
 from dosc_env.scoring.controller import Controller, FunctionController
 
 
 class _Adapted(FunctionController):
     function: Player
 
-    def check(self, facts: Facts) -> None:
-        if (options := self.function.trained_with) is not None:
+    def _check_track(self, facts: Facts) -> None:
+        if (options := self.function.training.options) is not None:
             facts.require_track("This policy", options.information)
 
+    def check(self, facts: Facts) -> None:
+        self._check_track(facts)
+        env = wrappers.rehearse(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
+        if env is not None:
+            self.check_env(env)
+
     def start(self) -> None:
-        self.check(self.facts)
+        self._check_track(self.facts)
         super().start()
 
+    def check_env(self, env: Any) -> None:
+        """Warn if `env`, with its wrappers, is not what the policy was trained on."""
+        for advice in self._differences(env):
+            warnings.warn(advice, InputWarning, stacklevel=1)
 
-def _player(policy: object, normalize: object, wrapped: bool) -> Player:
-    if descends_from(policy, "stable_baselines3"):
-        return sb3.SB3Player(policy, normalize, wrapped)
-    if normalize is not None:
+    def _differences(self, env: Any) -> Iterator[str]:
+        for kind, own in self.function.spaces.items():
+            space = getattr(env, f"{kind}_space")
+            if not isinstance(env, gymnasium.Env):
+                space = space(env.possible_agents[0])
+            if own.differs_from(scored := Bounds.of(space)):
+                yield (
+                    f"The policy's {kind} space is {own.text}, but the environment's is "
+                    f"{scored.text}: give the env_wrapper and env_options that it was trained "
+                    "with, and a scenario with the same limits."
+                )
+        # Two wrappers may do the same under other names, so only their number is compared.
+        trained, given = self.function.training.wrappers, changing_wrappers(env)
+        if self.env_wrapper is not None and len(given) < len(trained):
+            yield (
+                f"This policy was trained through {', '.join(trained)}, but its env_wrapper puts "
+                f"on {', '.join(given) or 'none'}: add what is missing."
+            )
+
+
+def _player(policy: object, normalize: object, normalize_actions: bool | None) -> Player:
+    is_sb3, is_rllib = (descends_from(policy, name) for name in ("stable_baselines3", "ray.rllib"))
+    if normalize is not None and not is_sb3:
         raise InputError("normalize is for Stable-Baselines3: use env_wrapper for other policies.")
-    if descends_from(policy, "ray.rllib"):
-        return rllib.RLlibPlayer(policy)
+    if normalize_actions is not None and not is_rllib:
+        raise InputError("normalize_actions is for RLlib: use env_wrapper for other policies.")
+    if is_sb3:
+        return sb3.SB3Player(policy, normalize)
+    if is_rllib:
+        return rllib.RLlibPlayer(policy, normalize_actions)
     if descends_from(policy, "tensordict"):
         return torchrl.TorchRLPlayer(policy)
     raise InputError(
@@ -38,13 +77,31 @@ def _player(policy: object, normalize: object, wrapped: bool) -> Player:
     )
 
 
+def _lost_wrappers(training: Training) -> list[str]:
+    """Advice for a user who has said nothing of wrappers."""
+    if training.wrappers:
+        fault = f"was trained through {', '.join(training.wrappers)}, and will be scored without"
+    elif not training.whole:
+        fault = (
+            "does not show which wrappers, transforms or connectors it was trained behind, and "
+            "will be scored without any"
+        )
+    else:
+        return []
+    return [
+        f"This policy {fault}: give an env_wrapper that does the same, or env_wrapper=False if "
+        "none changed its observations or actions."
+    ]
+
+
 def as_controller(
     policy: object,
     *,
     normalize: object = None,
     env_options: Mapping[str, Any] | None = None,
-    env_wrapper: Callable[[Any], Any] | None = None,
+    env_wrapper: Callable[[Any], Any] | Literal[False] | None = None,
     joint: bool = False,
+    normalize_actions: bool | None = None,
     knows: Sequence[str] = Controller.knows,
 ) -> Controller:
     """A copy of a trained policy that plays deterministically, and forgets between episodes.
@@ -54,21 +111,30 @@ def as_controller(
             that maps an "observation" key to an "action" key. It may be shared by the agents or
             drive them all.
         normalize: The `VecNormalize` that an SB3 model was trained with, if the model has lost it;
-            False if it had none.
-        env_options: The options that it was trained with, such as {"history": 4}. An SB3 model
-            that still has our environment tells them itself.
-        env_wrapper: A function that puts the wrappers that it was trained with on a `parallel_env`.
+            False if it had none. Any others that it wraps are applied too. A list is applied in
+            its order, so the innermost comes first.
+        env_options: The options that it was trained with, such as {"history": 4}. A model or an
+            algorithm that still has our environment tells them itself.
+        env_wrapper: A function that puts the wrappers that it was trained with on a `parallel_env`;
+            False if none changed its observations or actions. Left out, there is a warning unless
+            the policy itself shows that there were none.
         joint: True if `env_wrapper` takes a `gym_env` instead.
+        normalize_actions: RLlib's setting of that name, which an `RLModule` alone does not carry.
         knows: As `Controller.knows`.
     """
-    player = _player(policy, normalize, env_wrapper is not None)
-    if env_options is None and player.trained_with is not None:
-        env_options = {n: value for n in SEEN_OPTIONS if (value := getattr(player.trained_with, n))}
+    if normalize_actions is not None:
+        normalize_actions = checks.flag("normalize_actions", normalize_actions)
+    player = _player(policy, normalize, normalize_actions)
+    lost = _lost_wrappers(player.training) if env_wrapper is None else []
+    if advice := " ".join([*lost, *player.doubts]):
+        warnings.warn(advice, InputWarning, stacklevel=2)
+    if env_options is None and (options := player.training.options) is not None:
+        env_options = {name: value for name in SEEN_OPTIONS if (value := getattr(options, name))}
     return _Adapted(
         player,
         "joint" if joint else "batch",
         knows=knows,
         reset=player.forget,
         env_options=env_options,
-        env_wrapper=env_wrapper,
+        env_wrapper=None if env_wrapper is False else env_wrapper,
     )

@@ -1,11 +1,12 @@
 """What the adapters share: telling a policy for one agent from one for the whole team."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from dosc_env.envs.options import Options
+from dosc_env.adapters.training import Bounds, Training
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 
@@ -20,12 +21,29 @@ class Player(ABC):
 
     Attributes:
         shape: Of one observation that the policy takes.
-        trained_with: The options of its training environment, where it still has that.
+        spaces: Its "observation" and "action" spaces, where it states them.
+        training: What can be seen of its training environment.
+        doubts: What else it may have lost of its training, as advice for the user.
     """
 
     shape: tuple[int, ...]
     memory: Any = None
-    trained_with: Options | None = None
+    spaces: Mapping[str, Bounds] = {}
+    training: Training = Training()
+    doubts: tuple[str, ...] = ()
+
+    def take_spaces(self, policy: Any) -> None:
+        """Note those of a policy that has an `observation_space` and an `action_space`."""
+        if policy.observation_space.shape is None:
+            raise InputError(
+                f"The policy takes a {type(policy.observation_space).__name__} of observations, "
+                "not an array: build that for it in a dosc_env.FunctionController."
+            )
+        self.shape = policy.observation_space.shape
+        self.spaces = {
+            "observation": Bounds.of(policy.observation_space),
+            "action": Bounds.of(policy.action_space),
+        }
 
     def forget(self) -> None:
         self.memory = None

@@ -1,22 +1,17 @@
 """Plays a Stable-Baselines3 model, recurrent ones included."""
 
 import copy
-import warnings
-from collections.abc import Iterator
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dosc_env.adapters.player import Player
-from dosc_env.errors import InputError, InputWarning
+from dosc_env.adapters.training import Training, changing, changing_wrappers
+from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
+from dosc_env.scoring.wrappers import layers
 
-# These change no observation and no action, or are made up for here.
-_HARMLESS = {
-    *("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper"),
-    *("Monitor", "OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics"),
-    *("RecordVideo", "ClipAction", "ClipReward", "NormalizeReward", "TransformReward"),
-}
 _GIVE = "give the VecNormalize of its training as normalize"
 _OF_THE_LAST_CALL = (
     *("distribution", "gaussian_actions", "weights_dist", "_latent_sde"),
@@ -24,20 +19,35 @@ _OF_THE_LAST_CALL = (
 )
 
 
-def _layers(env: Any) -> Iterator[Any]:
-    """SB3's wrappers, then Gymnasium's under a `DummyVecEnv`, then the environment itself."""
-    while env is not None:
-        yield env
-        own = vars(env)
-        env = own["envs"][0] if "envs" in own else own.get("venv", own.get("env"))
+def _training_on(env: Any) -> Training:
+    """This also asks the first worker of a `SubprocVecEnv`, if that can still answer."""
+    pool = next((layer for layer in layers(env) if "remotes" in vars(layer)), None)
+    if pool is None or pool.closed or pool.waiting:
+        return Training.on(env)
+    try:
+        # A worker dies of a question that it cannot answer. Any environment has a text, such as
+        # <Monitor<DoscGymEnv instance>>, and only ours is asked for more.
+        (text,) = pool.env_method("__str__", indices=0)
+        names = re.findall(r"<(\w+)(?=[< ])", text)
+        if names[-1:] != ["DoscGymEnv"]:
+            return Training()
+        (options,) = pool.get_attr("dosc_options", indices=0)
+    except (EOFError, OSError):
+        return Training()
+    return Training(changing_wrappers(env) + changing(names), options, whole=True)
 
 
-def _wrappers(env: Any) -> list[str]:
-    return [type(each).__name__ for each in _layers(env) if vars(each).keys() & {"venv", "env"}]
+def _training(model: Any) -> Training:
+    found = _training_on(getattr(model, "env", None))
+    # `load` and `set_env` attach any environment, and drop the last observation of the old one.
+    replaced = getattr(model, "num_timesteps", 0) and vars(model).get("_last_obs") is None
+    return found._replace(whole=False) if replaced else found
 
 
 def _may_have_been_normalised(model: Any) -> bool:
     """Of a model with no `VecNormalize` at hand. It raises where that is certain."""
+    if not hasattr(model, "policy"):  # a policy alone keeps no trace
+        return True
     original = getattr(model, "_last_original_obs", None)
     if original is None or np.array_equal(original, vars(model)["_last_obs"]):
         return False
@@ -47,23 +57,58 @@ def _may_have_been_normalised(model: Any) -> bool:
     return bool(buffer.size() == 0)
 
 
-def _normaliser(model: Any, normalize: Any) -> Any:
-    """A detached copy of the statistics, or None."""
-    if normalize is None and getattr(model, "env", None) is not None:
-        normalize = model.get_vec_normalize_env()
-    if normalize is None and _may_have_been_normalised(model):
-        advice = f"If this model was trained on normalised observations, {_GIVE}; if not, False."
-        warnings.warn(advice, InputWarning, stacklevel=5)
-    if normalize is None or normalize is False:
-        return None
-    if not hasattr(normalize, "normalize_obs"):
-        raise InputError(f"normalize must be a VecNormalize or False, not {normalize!r:.60}.")
-    if not normalize.norm_obs:
-        return None
-    seen = normalize.obs_rms
-    if seen.count < 1:
-        raise InputError(f"This VecNormalize has never seen an observation: {_GIVE}.")
-    return seen.mean.copy(), np.sqrt(seen.var + normalize.epsilon), normalize.clip_obs
+class _Statistics(NamedTuple):
+    """A detached copy of what one `VecNormalize` does to observations."""
+
+    mean: Array
+    deviation: Array
+    clip: float
+
+    @classmethod
+    def of(cls, layer: Any) -> "_Statistics":
+        if (seen := layer.obs_rms).count < 1:
+            raise InputError(f"This VecNormalize has never seen an observation: {_GIVE}.")
+        return cls(seen.mean.copy(), np.sqrt(seen.var + layer.epsilon), layer.clip_obs)
+
+    def applied(self, observations: Array) -> Array:
+        if observations.shape[1:] != self.mean.shape:
+            raise InputError(
+                f"A VecNormalize has statistics of shape {self.mean.shape}, but the policy takes "
+                f"{observations.shape[1:]}. If it lay under a wrapper that changes the shape, "
+                "normalise inside env_wrapper, and give normalize=False."
+            )
+        scaled: Array = (observations - self.mean) / self.deviation
+        return scaled.clip(-self.clip, self.clip).astype(np.float32)
+
+
+def _is_normaliser(layer: object) -> bool:
+    return hasattr(type(layer), "normalize_obs")
+
+
+def _stack(model: Any, normalize: Any) -> list[Any]:
+    """The layers in which to look for every `VecNormalize`, outermost first."""
+    own = list(layers(getattr(model, "env", None)))
+    if normalize is None:
+        return own
+    if normalize is False:
+        return []
+    given = list(normalize) if isinstance(normalize, list | tuple) else [normalize]
+    if not given or not all(map(_is_normaliser, given)):
+        raise InputError(
+            f"normalize must be a VecNormalize, a list of them or False, not {normalize!r:.60}."
+        )
+    if len(given) > 1:
+        return given[::-1]
+    if given[0] in own:
+        return list(layers(given[0]))
+    # `VecNormalize.load(path, model.env)` is meant in place of the model's own, not on top of it.
+    return [layer for layer in layers(given[0]) if layer not in own]
+
+
+def _wrappers_over_a_normaliser(stack: list[Any]) -> tuple[str, ...]:
+    depths = [i for i, layer in enumerate(stack) if _is_normaliser(layer) and layer.norm_obs]
+    over = stack[: max(depths, default=0)]
+    return changing(type(layer).__name__ for layer in over if not _is_normaliser(layer))
 
 
 def _without_graphs(policy: Any) -> Any:
@@ -76,27 +121,26 @@ def _without_graphs(policy: Any) -> Any:
 
 
 class SB3Player(Player):
-    def __init__(self, model: Any, normalize: Any, wrapped: bool) -> None:
-        env = getattr(model, "env", None)
-        if not wrapped and (missing := [name for name in _wrappers(env) if name not in _HARMLESS]):
-            warnings.warn(
-                f"This model was trained through {', '.join(missing)}, and will be scored without: "
-                "give an env_wrapper that does the same.",
-                InputWarning,
-                stacklevel=4,
+    def __init__(self, model: Any, normalize: Any) -> None:
+        self._policy = _without_graphs(getattr(model, "policy", model))
+        self.take_spaces(self._policy)
+        self.training = _training(model)
+        stack = _stack(model, normalize)
+        normalisers = list(filter(_is_normaliser, reversed(stack)))
+        self._statistics = [_Statistics.of(layer) for layer in normalisers if layer.norm_obs]
+        if normalize is None and not normalisers and _may_have_been_normalised(model):
+            self.doubts += (
+                f"If this model was trained on normalised observations, {_GIVE}; if not, False.",
             )
-        self._normaliser = _normaliser(model, normalize)
-        ours = (vars(layer).get("simulator") for layer in _layers(env))
-        self.trained_with = next((each.options for each in ours if hasattr(each, "options")), None)
-        self._policy = policy = _without_graphs(getattr(model, "policy", model))
-        self.shape = policy.observation_space.shape
+        if over := _wrappers_over_a_normaliser(stack):
+            self.doubts += (
+                f"This model's VecNormalize lay under {', '.join(over)}, but is applied after any "
+                "env_wrapper. To keep the order, normalise inside that, and give normalize=False.",
+            )
 
     def batch(self, observations: Array) -> Array:
-        if self._normaliser is not None:
-            mean, deviation, clip = self._normaliser
-            observations = np.clip((observations - mean) / deviation, -clip, clip).astype(
-                np.float32
-            )
+        for statistics in self._statistics:
+            observations = statistics.applied(observations)
         starts = np.full(len(observations), self.memory is None)
         actions, self.memory = self._policy.predict(observations, self.memory, starts, True)
         return np.asarray(actions)

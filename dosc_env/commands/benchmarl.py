@@ -25,7 +25,7 @@ def benchmarl(options: Namespace) -> int:
     )
     run.run()
     name = f"benchmarl-{options.algorithm}-{options.model}"
-    entrants = {name: as_controller(run.policy), "dosc": "dosc", "zero": "zero"}
+    entrants = {name: as_controller(run.policy, env_wrapper=False), "dosc": "dosc", "zero": "zero"}
     results = benchmarking.compare(
         scenario,
         entrants,

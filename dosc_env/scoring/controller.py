@@ -12,6 +12,7 @@ from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.model.arrays import Array
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.seeds import Streams
+from dosc_env.scoring import wrappers
 
 
 class Controller(ABC):
@@ -169,6 +170,9 @@ class FunctionController(Controller):
             self.env_options = dict(env_options)
         if env_wrapper is not None:
             self.env_wrapper = env_wrapper
+
+    def check(self, facts: Facts) -> None:
+        wrappers.rehearse(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
 
     def start(self) -> None:
         if self._forget is not None:

@@ -4,7 +4,7 @@ import copy
 import dataclasses
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import gymnasium
 import numpy as np
@@ -16,6 +16,7 @@ from dosc_env.envs.single import DoscGymEnv
 from dosc_env.errors import InputError, InputWarning
 from dosc_env.model.arrays import Array
 from dosc_env.scoring.controller import Controller, FunctionController
+from dosc_env.scoring.wrappers import RunningStatistics
 
 Playable = ParallelEnv[Any, Any, Any] | AECEnv[Any, Any, Any] | gymnasium.Env[Any, Any]
 Bare = DoscParallelEnv | DoscGymEnv
@@ -79,8 +80,22 @@ def with_own_wrapper(env: Playable, controller: Controller) -> Playable:
     return wrapped
 
 
+@runtime_checkable
+class _KnowsItsTraining(Protocol):
+    def check_env(self, env: Playable) -> None:
+        """Warn if `env`, with its wrappers, is not what the policy was trained on."""
+
+
 def steps(env: Playable, controller: Controller, seed: int) -> Iterator[None]:
     """Reset `env` and step it to its end, pausing after each call. One may play several rounds."""
+    if isinstance(controller, FunctionController) and isinstance(controller, _KnowsItsTraining):
+        controller.check_env(env)
+    statistics = RunningStatistics(env)
+    yield from _steps_of_face(env, controller, seed)
+    statistics.warn_unless_trained_and_frozen()
+
+
+def _steps_of_face(env: Playable, controller: Controller, seed: int) -> Iterator[None]:
     if isinstance(env, DoscParallelEnv):
         return _on_arrays(env, controller, seed)
     if isinstance(env, gymnasium.Env):

@@ -9,13 +9,14 @@ from helpers import small
 from numpy.testing import assert_allclose
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import dosc_env
 from agents.rl.vec_env import DoscVecEnv
 from dosc_env import as_controller
 from dosc_env.errors import InputError, InputWarning
 
+pytestmark = pytest.mark.filterwarnings("error::dosc_env.errors.InputWarning")
 SCENARIO = small(horizon=8, max_action=3.0)
 
 
@@ -68,7 +69,10 @@ def test_an_off_policy_model_without_normalisation(tmp_path):
     with pytest.warns(InputWarning, match="if not, False"):
         as_controller(loaded := SAC.load(tmp_path / "model"))
     with warnings.catch_warnings(action="error"):
-        controllers = as_controller(model), as_controller(loaded, normalize=False)
+        controllers = (
+            as_controller(model),
+            as_controller(loaded, normalize=False, env_wrapper=False),
+        )
     assert_allclose([cost_by_us(each) for each in controllers], cost_by_sb3(model, env), rtol=1e-5)
 
 
@@ -80,7 +84,9 @@ def test_a_loaded_model_that_lost_its_normalisation_is_refused(tmp_path):
     for wrong, message in ((VecNormalize(env.venv), "never seen"), ("file.pkl", "must be")):
         with pytest.raises(InputError, match=message):
             as_controller(loaded, normalize=wrong)
-    assert cost_by_us(as_controller(loaded, normalize=env)) == cost_by_us(as_controller(model))
+    assert cost_by_us(as_controller(loaded, normalize=env, env_wrapper=False)) == cost_by_us(
+        as_controller(model)
+    )
 
 
 def test_wrappers_that_would_be_left_out_are_named():
@@ -132,3 +138,31 @@ def test_the_vec_env_honours_indices():
     assert batch.env_is_wrapped(gymnasium.Wrapper, [0, 3]) == [False, False]
     with pytest.raises(IndexError):
         batch.get_attr("mark", 8)
+
+
+def test_the_vec_envs_resets_are_those_of_sb3s_own():
+    ours = DoscVecEnv(SCENARIO, 2, centralized=True)
+    theirs = DummyVecEnv([lambda: dosc_env.gym_env(SCENARIO)] * 2)
+    for env in (ours, theirs):
+        assert env.reset_infos == [{}, {}]
+        env.set_options([{}, {"initial_state": 1}])
+        with pytest.warns(InputWarning, match="ignores the options .'initial_state'"):
+            env.reset()
+        env.reset()  # options are used once, so this does not warn
+    assert ours.reset_infos == theirs.reset_infos and ours.reset_infos[0]
+    for env in (ours, theirs):
+        env.reset_infos[0]["stale"] = True
+        assert "stale" not in env.reset_infos[1]
+        for _ in range(SCENARIO.horizon):
+            env.step(np.zeros((2, 4)))
+    assert ours.reset_infos == theirs.reset_infos
+
+
+@pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
+@pytest.mark.parametrize("limits", [(0, np.inf), (-np.inf, np.inf)])
+@pytest.mark.parametrize("make", [dosc_env.gym_env, DoscVecEnv])
+def test_an_open_limit_is_named_to_a_learner_that_scales_to_it(make, limits):
+    scenario = small(horizon=8, action_limits=limits)
+    trained(make(scenario))  # PPO only clips, and hears nothing
+    with pytest.warns(InputWarning, match="Input 0 has an open action limit"):
+        SAC("MlpPolicy", make(scenario), buffer_size=99, seed=0).learn(1)

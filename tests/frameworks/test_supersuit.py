@@ -187,3 +187,38 @@ def test_what_updates_by_turns_cannot_serve_all_agents_at_once(name):
     env = getattr(supersuit, name)(bare(dosc_env.env), *EFFECTS[name][0])
     with pytest.raises(dosc_env.errors.InputError, match="only on its turn"):
         dosc_env.rollout(env, FunctionController(lambda rows: rows[:, :1], "batch"), 0)
+
+
+@pytest.mark.filterwarnings("error::dosc_env.errors.InputWarning")
+def test_an_sb3_model_is_seen_through_supersuits_vector_environments():
+    import supersuit
+    from stable_baselines3 import PPO
+
+    from dosc_env.errors import InputWarning
+
+    def make():
+        return dosc_env.parallel_env("synthetic", n_agents=3, horizon=8)
+
+    def wrap(env):
+        return supersuit.observation_lambda_v0(env, lambda seen, _: 50 * seen)
+
+    def trained(env):
+        agents = supersuit.pettingzoo_env_to_vec_env_v1(env)
+        copies = supersuit.concat_vec_envs_v1(agents, 1, base_class="stable_baselines3")
+        return PPO("MlpPolicy", copies, n_steps=8, batch_size=8, n_epochs=1).learn(8)
+
+    dosc_env.rollout(make(), dosc_env.as_controller(trained(make())), 5)  # nothing to warn of
+    model = trained(env := wrap(make()))
+    with pytest.warns(InputWarning, match="trained through aec_observation_lambda"):
+        dosc_env.as_controller(model)
+    seen, total = env.reset(seed=5)[0], 0.0
+    for _ in range(8):
+        actions = {agent: model.predict(row, deterministic=True)[0] for agent, row in seen.items()}
+        seen, *_, infos = env.step(actions)
+        total += infos["agent_0"]["network_cost"]
+    controller = dosc_env.as_controller(model, env_wrapper=wrap)
+    controller.check(make().facts)
+    assert dosc_env.rollout(make(), controller, 5).totals[0] == pytest.approx(total, rel=1e-5)
+    scaled = dosc_env.as_controller(model, env_wrapper=lambda e: supersuit.scale_actions_v0(e, 2))
+    with pytest.warns(InputWarning, match="action space"):
+        scaled.check(make().facts)
