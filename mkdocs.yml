@@ -71,6 +71,7 @@ nav:
           - district: scenarios/district.md
       - own-systems.md
       - scenario-files.md
+      - scenario-file-reference.md
   - Controllers:
       - What ships: controllers.md
       - Classical rivals: rivals.md

@@ -171,7 +171,12 @@ def picked(where: str, table: Sequence[Column], wanted: Sequence[str | int]) -> 
     found = []
     for key in wanted:
         if isinstance(key, int):
-            found.append(table[checks.integer(f"{where}: a column", key, 1, len(table)) - 1])
+            if checks.integer(f"{where}: a column", key) > len(table):
+                raise InputError(
+                    f"{where}: there is no column {key}, as the table has {len(table)}. Columns "
+                    "count from 1; if the lines were split wrongly, set delimiter."
+                )
+            found.append(table[key - 1])
             continue
         alike = [column for column in table if column.name == plain_name(key)]
         if len(alike) > 1:

@@ -109,6 +109,24 @@ def _unwrapped(text: str) -> Iterator[Row]:
         number += 1 + line.count(_SOFT_BREAK)
 
 
+def _refuse_quoted_lines(path: Path, lines: list[Row]) -> None:
+    """A spreadsheet that opens a table with the wrong delimiter saves each line as one cell."""
+
+    def holds_row(line: str) -> bool:
+        whole = re.fullmatch(r'"((?:[^"]|"")*+)"[,;]*', line)
+        inside = whole[1] if whole else ""
+        has_cells = _DELIMITED_NUMBER.search(inside.replace('"', ""))
+        return bool(has_cells) and kind_of(inside) is not Kind.NUMBER
+
+    quoted = [row for row in lines[-200:] if holds_row(row.cells[0])]
+    if 2 * len(quoted) > len(lines[-200:]):
+        raise InputError(
+            f"{path}, line {quoted[0].line}: each line is one quoted cell, as when a spreadsheet "
+            "saves a table that it did not split. Export it again, or split it with Text to "
+            "Columns and save that."
+        )
+
+
 def split(
     path: Path, text: str, width: int | None, delimiter: str | None, decimal: str | None
 ) -> tuple[list[Row], str]:
@@ -118,6 +136,7 @@ def split(
         delimiter, lines = delimiter or declared[1], lines[1:]
     try:
         trimmed = [Row(row.line, [row.cells[0].strip(PADDING)]) for row in lines]
+        _refuse_quoted_lines(path, _above_prose(trimmed))
         delimiter = delimiter or _detect(path, _above_prose(trimmed), width, decimal)
         rows = [Row(row.line, _cells(row.cells[0], delimiter)) for row in lines]
     except csv.Error as error:

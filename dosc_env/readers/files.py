@@ -7,10 +7,10 @@ from pathlib import Path
 from dosc_env.errors import InputError
 from dosc_env.model import checks
 from dosc_env.model.arrays import Array
-from dosc_env.readers import arrays, gaps, matlab_text, plants, steps, workbooks
+from dosc_env.readers import arrays, gaps, matlab_text, plants, steps, timing, workbooks
 from dosc_env.readers.decoding import read_text
 from dosc_env.readers.options import TABLE_KEYS, Need, Options
-from dosc_env.readers.reading import Reading, Variables, warn
+from dosc_env.readers.reading import Reading, Variables, counted, warn
 from dosc_env.readers.table import Grid, read_table
 
 MAX_TEXT_MEGABYTES = 200
@@ -57,6 +57,19 @@ def read_variable(path: Path, options: Options, need: Need, insist: bool) -> tup
     return name, reading
 
 
+def _require_rounds_in_rows(reading: Reading, need: Need) -> None:
+    """An array has no names to find its clock by, so its shape must be right as it stands."""
+    shape = reading.values.shape
+    if need.role != "recording" or len(shape) != 2 or need.width in (None, shape[1]):
+        return
+    cure = "If time runs along its rows, transpose it" if shape[0] < shape[1] else "Cut it to that"
+    raise InputError(
+        f"{reading.source} has {counted(shape[0], 'row')} and {counted(shape[1], 'column')}, but "
+        f"needs a row for each round and a width of {need.width}. {cure}. Drop any times from it, "
+        "or save it as CSV and pick the values with columns."
+    )
+
+
 def _read(path: Path, options: Options, need: Need) -> tuple[Reading, steps.Clock | None]:
     suffix = path.suffix.lower()
     if suffix in _OTHER_WORKBOOKS:
@@ -67,7 +80,9 @@ def _read(path: Path, options: Options, need: Need) -> tuple[Reading, steps.Cloc
         text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding, options.names)
         if not (matlab_text.is_script(text) or (suffix == ".m" and "=" in text)):
             return read_table(Grid.of_text(path, text, options, need), options, need)
-    return read_variable(path, options, need, insist=False)[1], None
+    reading = read_variable(path, options, need, insist=False)[1]
+    _require_rounds_in_rows(reading, need)
+    return reading, None
 
 
 def mend(reading: Reading, clock: steps.Clock | None, options: Options, need: Need) -> None:
@@ -80,7 +95,7 @@ def mend(reading: Reading, clock: steps.Clock | None, options: Options, need: Ne
     else:
         gaps.doubt_codes(reading, options)
     if clock:
-        steps.put_in_step(reading, clock, options)
+        timing.put_in_step(reading, clock, options)
 
 
 def read_file(path: Path, options: Options, need: Need) -> Reading:

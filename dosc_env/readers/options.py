@@ -2,7 +2,7 @@
 
 import dataclasses
 import zoneinfo
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +10,7 @@ from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
 
 Width = int | Literal["square"] | None
+Labels = str | float | list[str | float]
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Need:
 
 @dataclass(frozen=True)
 class Options:
-    """The keys beside `file`; docs/scenario-files.md explains them. The rest is detected."""
+    """The keys beside `file`, as in docs/scenario-file-reference.md. The rest is detected."""
 
     variable: str | None = None
     sheet: str | int | None = None
@@ -51,12 +52,16 @@ class Options:
     encoding: str | None = None
     decimal: str | None = None
     columns: Sequence[str | int] = ()
+    where: Mapping[str, Labels] | None = None
+    short_rows: bool | None = None
     first_line: int | None = None
     last_line: int | None = None
     missing: Sequence[float | str] = ()
     not_missing: Sequence[float] = ()
     fill: str | float | None = None
     timestamps: Sequence[str] = ()
+    repeats: str | None = None
+    max_gap: int | None = None
     time_column: Sequence[str | int] = ()
     day_first: bool | None = None
     timezone: str | None = None
@@ -66,6 +71,7 @@ class Options:
             if not isinstance(getattr(self, key), list | tuple):
                 vars(self)[key] = (getattr(self, key),)
         self._check_layout()
+        self._check_where()
         self._check_gaps()
         self._check_clock()
 
@@ -85,8 +91,18 @@ class Options:
         for key in ("first_line", "last_line"):
             if getattr(self, key) is not None:
                 checks.integer(key, getattr(self, key))
+        if self.short_rows is not None:
+            checks.flag("short_rows", self.short_rows)
         if not isinstance(self.sheet, str | None):
             checks.integer("sheet", self.sheet)
+
+    def _check_where(self) -> None:
+        if self.where is None:
+            return
+        given = self.where.values() if isinstance(self.where, Mapping) else [None]
+        lists = [labels if isinstance(labels, list) else [labels] for labels in given]
+        if not all(lists) or any(type(x) not in (str, int, float) for each in lists for x in each):
+            raise InputError('where must give a label for each column, as { channel = "north" }.')
 
     def _check_gaps(self) -> None:
         if not all(type(code) in (int, float, str) for code in self.missing):
@@ -104,6 +120,12 @@ class Options:
     def _check_clock(self) -> None:
         for action in self.timestamps:
             spelling.one_of("value of timestamps", action, ("sort", "resample", "accept"))
+        if "resample" not in self.timestamps:
+            self.refuse(("repeats", "max_gap"), 'a file without timestamps = "resample"')
+        if self.repeats is not None:
+            spelling.one_of("value of repeats", self.repeats, ("mean", "first", "last", "jump"))
+        if self.max_gap is not None:
+            checks.integer("max_gap", self.max_gap, 0)
         if self.day_first is not None:
             checks.flag("day_first", self.day_first)
         if self.timezone is not None:
@@ -123,6 +145,11 @@ class Options:
     def moves_rows(self) -> bool:
         return "sort" in self.timestamps or "resample" in self.timestamps
 
+    @property
+    def takes_rows_as_they_are(self) -> bool:
+        """Whether each row is a round by the user's word, whatever its time."""
+        return "accept" in self.timestamps and "resample" not in self.timestamps
+
     def refuse(self, keys: Sequence[str], target: str) -> None:
         """Refuse whichever of `keys` is set, as it has no meaning for `target`."""
         for key in keys:
@@ -131,5 +158,6 @@ class Options:
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Options))
-CLOCK_KEYS = ("timestamps", "time_column", "day_first", "timezone")
-TABLE_KEYS = ("sheet", "delimiter", "decimal", "columns", "first_line", "last_line", *CLOCK_KEYS)
+CLOCK_KEYS = ("timestamps", "repeats", "max_gap", "time_column", "day_first", "timezone")
+_LAYOUT_KEYS = ("sheet", "delimiter", "decimal", "short_rows", "first_line", "last_line")
+TABLE_KEYS = (*_LAYOUT_KEYS, "columns", "where", *CLOCK_KEYS)

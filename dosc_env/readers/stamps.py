@@ -4,7 +4,6 @@ import calendar
 import contextlib
 import datetime as dt
 import re
-import zoneinfo
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 from typing import NamedTuple
@@ -13,9 +12,9 @@ import numpy as np
 from dateutil import parser
 
 from dosc_env.model.arrays import Array
+from dosc_env.readers.local_time import EPOCH, LocalTimes, in_zone
 
 DAY = 86400.0
-_EPOCH = dt.datetime(1970, 1, 1)
 _ZONE_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1},
     **{"CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
@@ -62,11 +61,13 @@ class Timeline(NamedTuple):
         times: For each row.
         unit: "s" or "month", or "" for a clock of plain numbers.
         order: How dates were read, such as "dmy".
+        local: For dates and times without an offset, what the changes of clocks do to them.
     """
 
     times: Array
     unit: str = ""
     order: str = ""
+    local: LocalTimes | None = None
 
 
 class _Stamp(NamedTuple):
@@ -99,7 +100,7 @@ def _split(cell: str) -> _Stamp:
 def _date(text: str, order: str, usual_year: int) -> dt.date:
     """Numbers alone are read in `order`; dateutil would swap day and month row by row."""
     if elapsed := re.fullmatch(r"(\d+) days?", text):
-        return _EPOCH.date() + dt.timedelta(int(elapsed[1]))
+        return EPOCH.date() + dt.timedelta(int(elapsed[1]))
     if quarter := re.fullmatch(r"(\d{4})[- ]?Q([1-4])", text):
         return dt.date(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     if re.fullmatch(r"\d{4}-?W\d\d(-?\d)?|\d{8}", text):
@@ -135,33 +136,27 @@ def _dates(stamps: Sequence[_Stamp], order: str, usual_year: int) -> dict[str, d
     return dates
 
 
-def _from_local(wall: Array, timezone: str) -> Array:
-    """UTC for local times. In the hour that autumn repeats, the rows' order tells the two apart."""
-    if np.sign(np.diff(wall)).sum() < 0:
-        return _from_local(wall[::-1], timezone)[::-1]
-    zone, instants = zoneinfo.ZoneInfo(timezone), [-np.inf]
-    for seconds in wall.tolist():
-        local = (_EPOCH + dt.timedelta(seconds=seconds)).replace(tzinfo=zone)
-        early, late = local.timestamp(), local.replace(fold=1).timestamp()
-        instants.append(early if early > instants[-1] else max(early, late))
-    return np.array(instants[1:])
-
-
 def _timeline(
-    stamps: Sequence[_Stamp], dates: dict[str, dt.date], timezone: str | None
-) -> tuple[Array, str]:
+    stamps: Sequence[_Stamp], dates: dict[str, dt.date], timezone: str | None, order: str
+) -> Timeline:
     days = [dates[stamp.date] for stamp in stamps]
     distinct = set(dates.values())
     same_day = len({day.day for day in distinct}) == 1
     month_ends = all(day.day == calendar.monthrange(day.year, day.month)[1] for day in distinct)
     if (same_day or month_ends) and len({stamp.seconds for stamp in stamps}) == 1:
-        return np.array([12.0 * day.year + day.month for day in days]), "month"
-    wall = DAY * np.array([day.toordinal() - _EPOCH.toordinal() for day in days])
+        return Timeline(np.array([12.0 * day.year + day.month for day in days]), "month", order)
+    wall = DAY * np.array([day.toordinal() - EPOCH.toordinal() for day in days])
     seconds = np.array([stamp.seconds for stamp in stamps])
-    if timezone and all(stamp.offset is None for stamp in stamps):
-        return _from_local(wall + seconds, timezone), "s"
+    is_local = all(stamp.offset is None for stamp in stamps)
+    if timezone and is_local:
+        moments, local = in_zone(wall + seconds, timezone)
+        return Timeline(moments, "s", order, local)
     # Counted from the first day, a float keeps the digits of a fast clock.
-    return wall - wall[0] + seconds - [stamp.offset or 0.0 for stamp in stamps], "s"
+    times = wall - wall[0] + seconds - [stamp.offset or 0.0 for stamp in stamps]
+    has_hours = is_local and np.ptp(seconds) > 0
+    return Timeline(
+        times, "s", order, LocalTimes.without_zone(wall + seconds) if has_hours else None
+    )
 
 
 def cyclic(times: Array, period: float, unit: str = "") -> Iterator[Timeline]:
@@ -202,7 +197,7 @@ def timelines(
             if dates not in seen:
                 seen.append(dates)
                 with contextlib.suppress(OverflowError):
-                    found.append(Timeline(*_timeline(stamps, dates, timezone), order))
+                    found.append(_timeline(stamps, dates, timezone, order))
             break
     if not found:
         raise UnreadableError(furthest)

@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
-from dosc_env.readers import clocks, columns, delimiters, footers, layout, workbooks
+from dosc_env.readers import clocks, columns, delimiters, footers, layout, series, workbooks
 from dosc_env.readers.cells import (
     UNCOMPUTED,
     Kind,
@@ -26,6 +26,10 @@ from dosc_env.readers.reading import Reading, counted
 from dosc_env.readers.steps import Clock
 
 _DECLARED = "NaN"  # stands in for a word that `missing` lists
+_ROUNDS_ARE_ROWS = (
+    "Each round must be a row: if time runs along the rows, as with a day in each, put the "
+    "readings under one another."
+)
 
 
 @dataclass(frozen=True)
@@ -76,11 +80,13 @@ def _columns(source: str, header: Row | None, data: list[Row]) -> list[Column]:
     count = layout.filled(header) if header else max(map(layout.filled, data[:2]))
     for row in data:
         if not layout.filled(row) <= count <= len(row.cells):
-            cells = len(row.cells) if len(row.cells) < count else layout.filled(row)
+            is_short = len(row.cells) < count
+            cells = len(row.cells) if is_short else layout.filled(row)
+            hint = " If rows leave out their last cells when empty, set short_rows = true."
             raise InputError(
                 f"{source}, line {row.line}: this row has {counted(cells, 'cell')} but the table "
                 f"has {counted(count, 'column')}. Complete or remove it; first_line and last_line "
-                "skip lines at the ends."
+                f"skip lines at the ends.{hint if is_short else ''}"
             )
     return [
         Column(i + 1, header.cells[i] if header else None, [row.cells[i] for row in data])
@@ -101,6 +107,8 @@ def _cause(cell: str, mark: str, need: Need) -> str:
     if value_of(cell, "," if mark == "." else ".") is not None:
         return f"{cell!r} does not have this file's decimal mark {mark!r}: use one mark"
     cause = f"{cell!r:.40} is not a finite number" if cell else "the cell is empty"
+    if need.has_rounds and kind_of(cell) is Kind.TIME:
+        return f"{cell!r:.40} is a time among the values. {_ROUNDS_ARE_ROWS.removesuffix('.')}"
     if need.role != "recording":
         return f"{cause}: correct it"
     if re.search(r"\d", cell) and not is_blank(cell):  # more likely misspelled than a code
@@ -139,33 +147,76 @@ def _notes(
         yield f"skipped a footer of {counted(len(footer), 'line')} from line {footer[0].line}"
 
 
-def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock | None]:
-    """The numbers in the file's order, and the times of the rows if they are rounds."""
-    source = grid.source
+def _parts(grid: Grid, options: Options, need: Need) -> tuple[Row | None, list[Row], list[Row]]:
+    """The header, the rows of data and the footer."""
     rows = [row for row in grid.rows_in_use() if row.line >= (options.first_line or 0)]
     if declared := {word.strip().casefold() for word in options.missing if isinstance(word, str)}:
         rows = [_without_words(row, declared - {""}) for row in rows]
+    if options.short_rows:
+        width = max((len(row.cells) for row in rows), default=0)
+        rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
     rows, footer = (rows, []) if options.last_line else footers.cut(rows)
-    header, data = layout.header_and_data(source, rows, options, need.role == "recording")
+    header, data = layout.header_and_data(grid.source, rows, options, need.role == "recording")
+    return header, data, footer
+
+
+def _placeholders(
+    source: str, data: list[Row], times: Sequence[Column], taken: Sequence[Column], options: Options
+) -> list[int]:
+    """The rows without readings that some exports write for the hour that summer time skips."""
+    if not options.timezone or options.takes_rows_as_they_are:
+        return []
+    quietly = replace(options, timestamps=(*options.timestamps, "accept"))
+    clock = clocks.read(source, [row.line for row in data], times, quietly)
+    if clock is None or clock.timeline.local is None:
+        return []
+
+    def is_missing(cell: str) -> bool:
+        return is_blank(cell) or any(value_of(cell, mark) in options.missing for mark in ".,")
+
+    phantoms = np.flatnonzero(clock.timeline.local.phantom).tolist()
+    return [row for row in phantoms if all(is_missing(column.cells[row]) for column in taken)]
+
+
+def _same(some: Sequence[Column], table: Sequence[Column]) -> list[Column]:
+    """Those columns in a table that has other rows."""
+    return [table[column.number - 1] for column in some]
+
+
+def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock | None]:
+    """The numbers in the file's order, and the times of the rows if they are rounds."""
+    source, notes = grid.source, []
+    header, data, footer = _parts(grid, options, need)
     table = _columns(source, header, data)
     footers.refuse_summaries(source, data)
+    top = f"{source}, line {(header or data[0]).line}"
+    if options.where:
+        chosen = series.chosen_rows(top, table, options.where)
+        notes.append(f"where kept {len(chosen):,} of {counted(len(data), 'row')}")
+        data = [data[row] for row in chosen]
+        table = _columns(source, header, data)
     need = need.with_rows(len(data))
     if not need.has_rounds:
         options.refuse(CLOCK_KEYS, "a matrix")
-    top = f"{source}, line {(header or data[0]).line}"
+
     width = len(data) if need.width == "square" else need.width
-    clock = columns.picked(top, table, options.time_column)
+    keys = series.keys(top, table, options.where or {})
+    time_columns = columns.picked(top, table, options.time_column)
     taken = columns.picked(top, table, options.columns) or columns.of_values(
-        top, [column for column in table if column not in clock], width, need
+        top, [column for column in table if column not in (*time_columns, *keys)], width, need
     )
-    spare = [column for column in table if column not in taken]
     if need.has_rounds:
-        clock = clock or clocks.find(spare)
-    if options.fill is not None and not clock:
+        time_columns = time_columns or clocks.find([c for c in table if c not in (*taken, *keys)])
+
+    if empty := _placeholders(source, data, time_columns, taken, options):
+        notes.append(f"skipped {counted(len(empty), 'empty row')} at a time that does not exist")
+        data = [row for at, row in enumerate(data) if at not in empty]
+    elif options.fill is not None and not time_columns and not keys:
         data = _with_empty_rows(grid, data, len(table))
-        whole = _columns(source, header, data)
-        taken = [whole[column.number - 1] for column in taken]
     lines = [row.line for row in data]
+    if len(data) != len(table[0].cells):
+        table = _columns(source, header, data)
+        taken, time_columns, keys = (_same(some, table) for some in (taken, time_columns, keys))
 
     def place(row: int, column: int) -> str:
         return grid.place(lines[row], taken[column].number)
@@ -177,7 +228,11 @@ def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock
         raise InputError(
             f"{top}: the table has {counted(len(taken), 'column')} of values but needs "
             f"{width or 'some'}. Pick them with columns = […], by name or number."
+            + (f" {_ROUNDS_ARE_ROWS}" if len(taken) > (width or 0) else "")
         )
-    notes = list(_notes(spare, clock, lines, footer))
-    reading = Reading(source, matrix, place, [column.label for column in taken], notes)
-    return reading, clocks.read(source, lines, clock, options)
+    spare = [column for column in table if column not in taken]
+    notes += _notes(spare, time_columns, lines, footer)
+    if clock := clocks.read(source, lines, time_columns, options):
+        labels = [column for column in spare if column not in (*time_columns, *keys)]
+        clock = replace(clock, series=series.advice(labels, clock.timeline.times, lines[0]))
+    return Reading(source, matrix, place, [column.label for column in taken], notes), clock

@@ -250,7 +250,8 @@ def test_clocks(folder, clock, pick):
 def test_resampling(folder, clock):
     text = stamped(clock, [6, 0, 1, 2, 2, 5], [(6, 0), (0, 0), (1, 5), (1, 2), (3, 4), (5, 0)])
     expected = np.column_stack([range(7), [0, 5, 3, 2, 1, 0, 0]])
-    assert_allclose(folder.recording(text, 'timestamps = "resample"'), expected, atol=5e-3)
+    options = 'timestamps = "resample"\nrepeats = "mean"'
+    assert_allclose(folder.recording(text, options), expected, atol=5e-3)
 
 
 @pytest.mark.parametrize(("title", "form"), [("time", "%H:%M"), ("time", "%H%M"), ("hour", "%H")])

@@ -226,6 +226,12 @@ def test_errors_name_the_key_and_its_line(load, message):
         load(**REFUSALS[message])
 
 
+def test_the_first_documented_file_loads(tmp_path):
+    page = (ROOT / "docs/scenario-files.md").read_text("utf-8")
+    (tmp_path / "s.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[0])
+    assert tuple(load_scenario(tmp_path / "s.toml").size) == (200, 4, 2, 1)
+
+
 def test_describe_shows_how_the_documented_file_was_read(dosc, tmp_path):
     page = (ROOT / "docs/scenario-files.md").read_text("utf-8")
     text = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[1]

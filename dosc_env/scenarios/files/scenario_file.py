@@ -1,4 +1,4 @@
-"""Scenario files in TOML; docs/scenario-files.md lists the keys."""
+"""Scenario files in TOML; docs/scenario-file-reference.md lists the keys."""
 
 import contextlib
 import inspect
