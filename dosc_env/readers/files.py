@@ -77,7 +77,8 @@ def _read(path: Path, options: Options, need: Need) -> tuple[Reading, steps.Cloc
     if suffix in workbooks.SUFFIXES:
         return read_table(Grid.of_workbook(path, options, need), options, need)
     if suffix not in arrays.SUFFIXES:
-        text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding, options.names)
+        names = [*options.names, *(options.where or {})]
+        text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding, names)
         if not (matlab_text.is_script(text) or (suffix == ".m" and "=" in text)):
             return read_table(Grid.of_text(path, text, options, need), options, need)
     reading = read_variable(path, options, need, insist=False)[1]
@@ -91,7 +92,9 @@ def mend(reading: Reading, clock: steps.Clock | None, options: Options, need: Ne
         checks.real_array(need.name, reading.values)
     if need.role == "recording":
         gaps.mark_missing(reading, options)
-        gaps.fill(reading, options.fill, clock.timeline.times if clock else None)
+        times = clock.timeline.times if clock else None
+        gaps.doubt_long_runs(reading, options, times)
+        gaps.fill(reading, options.fill, times)
     else:
         gaps.doubt_codes(reading, options)
     if clock:

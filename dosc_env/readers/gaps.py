@@ -7,7 +7,7 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 from dosc_env.readers.cells import value_of
-from dosc_env.readers.options import Options
+from dosc_env.readers.options import SHORT_GAP, Options
 from dosc_env.readers.reading import Reading, counted, warn
 
 FILL_HINT = 'fill = "interpolate" (or "previous", or a number)'
@@ -151,6 +151,23 @@ def mark_missing(reading: Reading, options: Options) -> None:
                 "Pick another, or set fill to a number."
             )
     reading.values = table.reshape(reading.values.shape)
+
+
+def doubt_long_runs(reading: Reading, options: Options, times: Array | None) -> None:
+    """Warn if `fill` is to make up more cells in a run from their neighbours than is allowed."""
+    if not isinstance(options.fill, str):
+        return
+    order = np.arange(len(reading.table)) if times is None else np.argsort(times, kind="stable")
+    edges = np.diff(np.isnan(reading.table[order].T).astype(int), prepend=0, append=0)
+    (columns, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+    lengths = ends - starts
+    if lengths.max(initial=0) > (SHORT_GAP if options.max_gap is None else options.max_gap):
+        run = lengths.argmax()
+        warn(
+            f"{reading.place(order[starts[run]], columns[run])}: fill makes up a run of "
+            f"{counted(int(lengths[run]), 'reading')} from here. Use a stretch without it, or set "
+            f"max_gap = {lengths[run]} to allow it."
+        )
 
 
 def fill(reading: Reading, how: str | float | None, times: Array | None) -> None:

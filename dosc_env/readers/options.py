@@ -11,6 +11,7 @@ from dosc_env.model import checks, spelling
 
 Width = int | Literal["square"] | None
 Labels = str | float | list[str | float]
+SHORT_GAP = 5  # rows in a run that are made up without a word, unless max_gap says otherwise
 
 
 @dataclass(frozen=True)
@@ -121,7 +122,11 @@ class Options:
         for action in self.timestamps:
             spelling.one_of("value of timestamps", action, ("sort", "resample", "accept"))
         if "resample" not in self.timestamps:
-            self.refuse(("repeats", "max_gap"), 'a file without timestamps = "resample"')
+            self.refuse(("repeats",), 'a file without timestamps = "resample"')
+        if "resample" not in self.timestamps and not isinstance(self.fill, str):
+            self.refuse(
+                ("max_gap",), "a file that is neither resampled nor filled from its readings"
+            )
         if self.repeats is not None:
             spelling.one_of("value of repeats", self.repeats, ("mean", "first", "last", "jump"))
         if self.max_gap is not None:
@@ -158,6 +163,6 @@ class Options:
 
 
 KEYS = tuple(field.name for field in dataclasses.fields(Options))
-CLOCK_KEYS = ("timestamps", "repeats", "max_gap", "time_column", "day_first", "timezone")
+CLOCK_KEYS = ("timestamps", "repeats", "time_column", "day_first", "timezone")
 _LAYOUT_KEYS = ("sheet", "delimiter", "decimal", "short_rows", "first_line", "last_line")
 TABLE_KEYS = (*_LAYOUT_KEYS, "columns", "where", *CLOCK_KEYS)

@@ -5,11 +5,11 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model import budgets
 from dosc_env.model.arrays import Array
+from dosc_env.readers.options import SHORT_GAP
 from dosc_env.readers.reading import Reading, counted
 from dosc_env.readers.stamps import Timeline
 from dosc_env.readers.steps import INSTANT, JITTER, duration, usual_step
 
-SHORT_GAP = 5  # rows in a run that are interpolated without a word, unless max_gap says otherwise
 _ROUNDING = 1e-3  # a round that starts this share of a step before a jump starts with it
 
 
@@ -61,9 +61,11 @@ def resample(reading: Reading, timeline: Timeline, repeats: str | None) -> None:
     moments = times[starts]
     step = usual_step(moments)
     rounds = int(times[-1] / step + JITTER) + 1
+    every = duration(step, timeline.unit)
     if rounds > budgets.MAX_HORIZON:
         raise InputError(
-            f"{reading.source} would have {rounds:,} rows once resampled: correct its timestamps."
+            f"{reading.source} would have {rounds:,} rows once resampled at its usual step of "
+            f"{every}: correct its timestamps, or export it at a fixed step."
         )
     budgets.within_budget(reading.source, rounds, reading.table.shape[1])
     grid = step * np.arange(rounds)
@@ -73,7 +75,6 @@ def resample(reading: Reading, timeline: Timeline, repeats: str | None) -> None:
     widths = np.append(np.diff(moments), np.inf)[last]
     slopes = (arriving[following] - leaving[last]) / widths[:, None]
     reading.values = leaving[last] + slopes * np.maximum(grid - moments[last], 0)[:, None]
-    every = duration(step, timeline.unit)
     reading.notes.append(
         f"resampled {counted(len(times), 'row')} to {rounds:,}, one every {every}: "
         f"{len(times) - len(starts):,} merged, {int(rows_lacking(times).sum()):,} made up in gaps"

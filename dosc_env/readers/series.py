@@ -62,17 +62,34 @@ def _tells_series_apart(column: Column, times: Array) -> bool:
     return bool(min(turns, out_of_step(np.sort(times)).sum()) > len(times) / 4 >= len(labels))
 
 
+def _interleaves(column: Column, times: Array, values: Array) -> bool:
+    """Whether its labels come in turn, and the values follow on far better under each of them.
+
+    This shows series that keep a regular step together. The names of weekdays only come in turn.
+    """
+    order = np.argsort(times, kind="stable")
+    labels, label = np.unique(np.array(column.cells)[order], return_inverse=True)
+    lag, values = len(labels), np.nan_to_num(values[order])
+    is_text = column.numbers is None and all(column.cells)  # and no reading at a slower rate
+    if not is_text or not 2 <= lag <= len(times) / 3:
+        return False
+    within, across = np.abs(values[lag:] - values[:-lag]), np.abs(np.diff(values, axis=0))
+    in_turn = np.mean((label[lag:] == label[:-lag]) & (np.diff(label)[lag - 1 :] != 0)) > 0.8
+    return bool(in_turn and (3 * np.median(within, axis=0) < np.median(across, axis=0)).any())
+
+
 def _count(labelling: Sequence[Column]) -> int:
     """The number of series that these columns name together."""
     return len(set(zip(*(column.cells for column in labelling), strict=True)))
 
 
-def advice(spare: Sequence[Column], times: Array, line: int) -> str | None:
+def advice(spare: Sequence[Column], times: Array, values: Array, line: int) -> str | None:
     """What to tell a user whose `spare` columns seem to name several series, if any do."""
     telling: list[Column] = []
     for column in spare:
+        has_series = _tells_series_apart(column, times) or _interleaves(column, times, values)
         # A column of units parts the rows no further than the names beside it.
-        if _tells_series_apart(column, times) and _count([*telling, column]) > _count(telling):
+        if has_series and _count([*telling, column]) > _count(telling):
             telling.append(column)
     if not telling:
         return None

@@ -147,15 +147,16 @@ def _timeline(
         return Timeline(np.array([12.0 * day.year + day.month for day in days]), "month", order)
     wall = DAY * np.array([day.toordinal() - EPOCH.toordinal() for day in days])
     seconds = np.array([stamp.seconds for stamp in stamps])
+    if np.ptp(seconds) == 0:  # a day is a day, also where summer time makes it 23 or 25 hours
+        return Timeline(wall - wall[0], "s", order)
     is_local = all(stamp.offset is None for stamp in stamps)
     if timezone and is_local:
         moments, local = in_zone(wall + seconds, timezone)
         return Timeline(moments, "s", order, local)
     # Counted from the first day, a float keeps the digits of a fast clock.
     times = wall - wall[0] + seconds - [stamp.offset or 0.0 for stamp in stamps]
-    has_hours = is_local and np.ptp(seconds) > 0
     return Timeline(
-        times, "s", order, LocalTimes.without_zone(wall + seconds) if has_hours else None
+        times, "s", order, LocalTimes.without_zone(wall + seconds) if is_local else None
     )
 
 

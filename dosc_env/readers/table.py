@@ -188,19 +188,20 @@ def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock
     source, notes = grid.source, []
     header, data, footer = _parts(grid, options, need)
     table = _columns(source, header, data)
-    footers.refuse_summaries(source, data)
     top = f"{source}, line {(header or data[0]).line}"
     if options.where:
         chosen = series.chosen_rows(top, table, options.where)
         notes.append(f"where kept {len(chosen):,} of {counted(len(data), 'row')}")
         data = [data[row] for row in chosen]
         table = _columns(source, header, data)
+    keys = series.keys(top, table, options.where or {})
+    if table[0] not in keys:  # rows that were picked by their label are data, even a "Total"
+        footers.refuse_summaries(source, data)
     need = need.with_rows(len(data))
     if not need.has_rounds:
         options.refuse(CLOCK_KEYS, "a matrix")
 
     width = len(data) if need.width == "square" else need.width
-    keys = series.keys(top, table, options.where or {})
     time_columns = columns.picked(top, table, options.time_column)
     taken = columns.picked(top, table, options.columns) or columns.of_values(
         top, [column for column in table if column not in (*time_columns, *keys)], width, need
@@ -234,5 +235,6 @@ def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock
     notes += _notes(spare, time_columns, lines, footer)
     if clock := clocks.read(source, lines, time_columns, options):
         labels = [column for column in spare if column not in (*time_columns, *keys)]
-        clock = replace(clock, series=series.advice(labels, clock.timeline.times, lines[0]))
+        advice = series.advice(labels, clock.timeline.times, matrix, lines[0])
+        clock = replace(clock, series=advice)
     return Reading(source, matrix, place, [column.label for column in taken], notes), clock

@@ -33,10 +33,10 @@ kind = "replay"
 def replay(tmp_path_factory):
     folder = tmp_path_factory.mktemp("series")
 
-    def replay(content, options=""):
+    def replay(content, options="", encoding="utf-8"):
         name = "w.csv" if isinstance(content, str) else "w.mat"
         if isinstance(content, str):
-            (folder / name).write_text(content, "utf-8")
+            (folder / name).write_text(content, encoding)
         else:
             scipy.io.savemat(folder / name, {"w": content})
         (folder / "s.toml").write_text(f'{SCENARIO}file = "{name}"\n{options}', "utf-8")
@@ -67,6 +67,10 @@ LONG = {
     ),
     "a minute apart": table(
         [(t[:-1] + "01"[c == "fed"], c, v) for t, c, v in BOTH], "time,channel,reading"
+    ),
+    "half a step apart": table(
+        [(t[:-2] + "03"[c == "fed"] + "0", c, v + 40 * (c == "fed")) for t, c, v in BOTH],
+        "time,channel,reading",
     ),
     "two rates": table(BOTH[::2] + BOTH[1::6], "time,channel,reading"),
 }
@@ -100,6 +104,7 @@ def test_where(replay):
         ("where.channel = []", "where must give"),
         ('repeats = "mean"', "repeats does not apply"),
         (RESAMPLE + 'repeats = "sum"', "Choose from: mean"),
+        ("max_gap = 9", "max_gap does not apply"),
         (RESAMPLE + "max_gap = -1", "max_gap must be"),
         ("columns = [4]", "no column 4.*delimiter"),
     ],
@@ -107,6 +112,38 @@ def test_where(replay):
 def test_refused_options(replay, options, message):
     with pytest.raises(InputError, match=message):
         replay(LONG["in turn"], options)
+
+
+def test_labels_in_a_legacy_code_page_or_named_total(replay):
+    text = LONG["in turn"].replace("channel", "канал").replace("drawn", "север")
+    assert replay(text, 'where = { "канал" = "север" }', "cp1251") == DRAWN
+    text = LONG["label first"].replace("fed", "Total")
+    assert replay(text, 'where.channel = "drawn"') == DRAWN
+    assert replay(text, 'where.channel = "Total"') == [0.5] * 6
+
+
+def test_weekdays_name_no_series(replay):
+    days = [dt.date(2025, 2, 3) + dt.timedelta(k) for k in range(28)]
+    rows = [(day, f"{day:%a}", 2.5 if day.weekday() > 4 else 9.5) for day in days]
+    assert replay(table(rows, "date,weekday,reading"), READING) == [row[2] for row in rows]
+
+
+@pytest.mark.parametrize("fill", ['fill = "interpolate"\n', 'fill = "previous"\n'])
+def test_long_runs_are_filled_only_on_request(replay, fill):
+    values = [1.5, np.nan, 1.5, *[np.nan] * 6, 1.5]
+    for content in (table(enumerate(values)), np.array(values)[:, None]):
+        with pytest.warns(InputWarning, match="(line 5|row 4).*run of 6.*max_gap = 6"):
+            replay(content, fill)
+        assert replay(content, fill + "max_gap = 6") == [1.5] * 10
+        assert sum(replay(content, "fill = 0")) == 4.5
+
+
+@pytest.mark.parametrize(("form", "zone"), [("%F", VIENNA), ("%F %R", VIENNA), ("%FT%R%z", "")])
+@pytest.mark.parametrize("start", [(2025, 3, 26), (2025, 10, 22)])
+def test_days_stay_whole_across_a_change_of_clocks(replay, form, zone, start):
+    first = dt.datetime(*start, tzinfo=zoneinfo.ZoneInfo("Europe/Vienna"))
+    rows = [(f"{first + dt.timedelta(k):{form}}", k % 3 + 0.5) for k in range(10)]
+    assert replay(table(rows), zone + RESAMPLE) == [value for _, value in rows]
 
 
 def test_a_column_of_flags_names_no_series(replay):
@@ -238,7 +275,7 @@ def test_one_column_of_quoted_numbers_is_no_quoted_table(replay):
 def test_rows_that_end_after_their_last_value(replay):
     rows = [row for h in range(4) for row in ([hour(h), "", 0.5], [hour(h, 30), 4, 0.7, 90 + h])]
     text = table(rows, "Date/Time,Outside,Blind,Meter")
-    with pytest.raises(InputError, match="line 2: .*short_rows = true"):
+    with pytest.raises(InputError, match=r"line 2: .*short_rows = true"):
         replay(text, "columns = [3]")
     assert replay(text, "columns = [3]\nshort_rows = true") == [0.5, 0.7] * 4
     filled = replay(text, 'columns = ["Meter"]\nshort_rows = true\nfill = "previous"')
