@@ -18,6 +18,7 @@ from dosc_env.errors import InputError
 from dosc_env.report import figures, latex, tables
 from dosc_env.report.ranking import standings
 
+pytestmark = pytest.mark.usefixtures("short_search")
 pytest_plugins = ["study_shortcuts"]
 STORED = dosc_env.load_results(DATA / "v1/results")
 

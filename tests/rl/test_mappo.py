@@ -15,6 +15,7 @@ from agents.rl.run import Frame, Run
 from dosc_env import LinearSystem, costs
 from dosc_env.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("short_search")
 TINY = {"steps": 200, "copies": 2, "n_steps": 6, "batches": 1, "net_arch": [8]}
 
 

@@ -15,6 +15,7 @@ from agents.rl.vec_env import DoscVecEnv
 from dosc_env import LinearSystem, costs, disturbances
 from dosc_env.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("short_search")
 TINY = {"steps": 100, "copies": 1, "n_steps": 16, "n_epochs": 1}
 pytest_plugins = ["study_shortcuts"]
 TRACKS = ["full", "unknown-dynamics", "output", "bandit"]

@@ -10,6 +10,7 @@ import dosc_env
 from agents import PPO, SavedPolicy, Zero
 from dosc_env import costs, disturbances
 
+pytestmark = pytest.mark.usefixtures("short_search")
 TINY = {"steps": 16, "copies": 1, "n_steps": 4}
 
 

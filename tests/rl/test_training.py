@@ -15,6 +15,7 @@ from agents.rl.run import Frame, Run
 from agents.rl.vec_env import DoscVecEnv, training_seed
 from dosc_env.errors import InputError, OutOfOrderError
 
+pytestmark = pytest.mark.usefixtures("short_search")
 TINY = {"steps": 300, "copies": 2}
 
 

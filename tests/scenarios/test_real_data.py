@@ -19,6 +19,7 @@ from dosc_env.model.seeds import Streams
 from dosc_env.scenarios import is_built_in
 from dosc_env.toolkit import for_training
 
+pytestmark = pytest.mark.usefixtures("short_search")
 pytest_plugins = ["study_shortcuts"]
 BOTH = ["platoon", "district"]
 

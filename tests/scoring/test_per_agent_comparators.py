@@ -15,12 +15,12 @@ import dosc_env
 from agents import LQR, LinearGain, Zero
 from dosc_env import LinearSystem, Network, costs, disturbances, filters, hindsight, storage
 from dosc_env.errors import InputError, NoAnswerError
-from dosc_env.scoring.feedback import search
 from dosc_env.scoring.feedback.playback import Playback
 from dosc_env.scoring.objective import Objective
 from dosc_env.scoring.problem import Problem
 from dosc_env.study import references
 
+pytestmark = pytest.mark.usefixtures("short_search")
 T, N = 10, 2
 _RNG = np.random.default_rng(0)
 PLANT = A + 0.1 * _RNG.normal(size=(T, 2, 2)), B + 0.2 * _RNG.normal(size=(T, 2, 1))
@@ -41,13 +41,6 @@ def everything(**changes):
         "plant": PLANT,
     }
     return small(**parts | changes)
-
-
-@pytest.fixture(autouse=True)
-def without_breeding(monkeypatch):
-    """Breeding takes most of a short search's time, and these landscapes are smooth."""
-    effort = search._Effort((1.0, 100.0), 0, 0, descents=1, iterations=100, tolerance=1e-11)
-    monkeypatch.setattr(search._Effort, "of", lambda objective: effort)
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,7 @@ from dosc_env.model.disturbances import Adversary, Mapped, Noise, Replay
 from dosc_env.model.recordings import for_training, overlap_caveat, training_caveat
 from dosc_env.model.seeds import Streams
 
+pytestmark = pytest.mark.usefixtures("short_search")
 pytest_plugins = ["study_shortcuts"]
 INTERVAL = re.compile(r"\d \[[-+\d]")
 
