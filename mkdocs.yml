@@ -55,8 +55,9 @@ nav:
   - Start here:
       - Benchmark an RL algorithm: first-benchmark.md
       - Your pipeline: pipeline.md
-      - Your plant and controller: own-plant.md
+      - From your plant to a table: own-plant.md
       - Which controller?: choosing.md
+      - notation.md
   - Problems:
       - environment.md
       - tracks.md
@@ -74,6 +75,8 @@ nav:
       - scenario-file-reference.md
   - Controllers:
       - What ships: controllers.md
+      - guard.md
+      - estimators.md
       - Classical rivals: rivals.md
       - RL baselines: rl.md
       - own-controller.md
@@ -101,5 +104,6 @@ nav:
       - reference/theory.md
       - reference/errors.md
   - Maintaining:
+      - architecture.md
       - formats.md
       - development.md
