@@ -63,7 +63,7 @@ def _by_probe(scenario: Scenario, information: str, seed: int) -> float:
 
 
 def _measured(scenario: Scenario, information: str, seed: int) -> float:
-    """By LQR, unless that is idle: its R = I may be dear in these units, or it may only cool."""
+    """By LQR, unless that is idle: its R = I may be too high in these units, or it only cools."""
     probed = _by_probe(scenario, information, seed)
     regulated = 0.0 if information == "unknown-dynamics" else _by_lqr(scenario, information, seed)
     return regulated if regulated > _IDLE * probed else probed

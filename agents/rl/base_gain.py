@@ -16,7 +16,7 @@ _EFFECT_ROUNDS = 8
 
 
 def _regulators(A: Array, B: Array, Q: Array) -> Iterator[Array]:
-    """For R = ρI, from cheap actions to dear ones."""
+    """For R = ρI, from cheap actions to expensive ones."""
     moved, effect = B, np.finfo(float).tiny
     for _ in range(min(len(A), _EFFECT_ROUNDS)):
         moved, effect = A @ moved, effect + np.trace(moved.T @ Q @ moved)
