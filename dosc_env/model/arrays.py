@@ -16,6 +16,9 @@ def frozen(value: Held) -> Held:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
         frozen(value.base)
+    elif isinstance(value, tuple):
+        for part in value:
+            frozen(part)
     elif not callable(value):
         for attribute in getattr(value, "__dict__", {}).values():
             frozen(attribute)

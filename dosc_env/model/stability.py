@@ -114,7 +114,7 @@ def nearest_riccati_gain(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array 
         shares.append(float((step.saving[0] / values).max()))
         return np.array([is_optimal() or not _stabilises(A, B, step.improved[0])])
 
-    weights = scipy.linalg.block_diag(Q, R)[None]
+    weights = np.block([[Q, np.zeros(B.shape)], [np.zeros(B.T.shape), R]])[None]
     last = policy_iteration(np.hstack((A, B)), weights, gain[None], ends)
     return last.gains[0], is_optimal()
 
