@@ -20,9 +20,12 @@ class BatchedEnv(EnvBase):
     """Actions are in the plant's own units, within `span`."""
 
     def __init__(self, batch: Batch, span: ActionRange, seed: int | None, device: Any) -> None:
-        copies, (n, width) = len(batch.seeds), batch.facts.action_shape
+        copies = len(batch.seeds)
+        n, width = batch.facts.action_shape
         super().__init__(device=device, batch_size=(copies,))
-        self._batch, self._next_seed, self._agents = batch, seed, (copies, n)
+        self._batch = batch
+        self._next_seed = seed
+        self._agents = (copies, n)
         low, high = (
             self._tensor(np.tile(side.clip(span.low, span.high), (copies, n, 1)))
             for side in (span.offset - span.scale, span.offset + span.scale)

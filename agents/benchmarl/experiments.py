@@ -14,7 +14,9 @@ from benchmarl.models.gnn import Gnn
 from agents.benchmarl.task import DoscTask
 from dosc_env.toolkit import checks
 
-_WIDTH, _COPIES, _FRAMES_PER_BATCH = 64, 20, 2000
+_WIDTH = 64
+_COPIES = 20
+_FRAMES_PER_BATCH = 2000
 _EVALUATIONS = 10
 
 

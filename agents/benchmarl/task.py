@@ -28,7 +28,8 @@ class DoscTask(TaskClass):
     def __init__(self, scenario: ScenarioLike = "synthetic", **settings: Unpack[Settings]) -> None:
         settings["training"] = True
         self._batch = partial(Batch, scenario, **settings)
-        batch, self._made = self._batch(1), 0
+        batch = self._batch(1)
+        self._made = 0
         self.facts = batch.facts
         self._span = action_range(batch.scenario, batch.facts, 0.0, VALIDATION_SEED)
         super().__init__(batch.scenario.name, dict(settings))

@@ -26,7 +26,8 @@ class ActionRange(NamedTuple):
 
 def whole_limits(facts: Facts) -> ActionLimits:
     """Those of the inputs, then those of any message."""
-    (low, high), loudest = facts.action_limits, np.full(facts.message_size, facts.max_action)
+    low, high = facts.action_limits
+    loudest = np.full(facts.message_size, facts.max_action)
     return ActionLimits(np.append(low, -loudest), np.append(high, loudest))
 
 
@@ -46,19 +47,25 @@ def _by_probe(scenario: Scenario, information: str, seed: int) -> float:
     The same episodes are played at rest and under a probe, so this needs no model.
     """
     resting, probed = (Batch(scenario, _PROBE_COPIES, information=information) for _ in range(2))
-    facts, rng = resting.facts, np.random.default_rng(seed)
-    limits, shape = facts.action_limits, (_PROBE_COPIES, *facts.action_shape)
-    rest, size = np.broadcast_to(_rest(limits), shape), _PROBE_SIZE * min(facts.max_action, 1.0)
+    facts = resting.facts
+    rng = np.random.default_rng(seed)
+    limits = facts.action_limits
+    shape = (_PROBE_COPIES, *facts.action_shape)
+    rest = np.broadcast_to(_rest(limits), shape)
+    size = _PROBE_SIZE * min(facts.max_action, 1.0)
     resting.reset(seed)
     probed.reset(seed)
-    pushes, alone, moved = [], 0.0, 0.0
+    pushes = []
+    alone = 0.0
+    moved = 0.0
     while not (resting.finished.any() or probed.finished.any()):
         actions = limits.clip(rest + size * rng.standard_normal(shape))
         resting.step(rest)
         probed.step(actions)
         still, seen = (b.observe(np.float64)[..., : facts.output_size] for b in (resting, probed))
         pushes.append(np.square(actions - rest).mean())
-        alone, moved = alone + np.square(still).sum(), moved + np.square(seen - still).sum()
+        alone = alone + np.square(still).sum()
+        moved = moved + np.square(seen - still).sum()
     return _ROOM * float(np.sqrt(np.mean(pushes) * alone / moved)) if moved else 0.0
 
 

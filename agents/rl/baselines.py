@@ -77,7 +77,8 @@ class _Baseline(NetworkController):
                 and the environment's reward, message_size, history, spectral_features,
                 observe_links and observe_neighbours.
         """
-        self._takes_shipped, self.is_shipped = checks.flag("shipped", shipped), False
+        self._takes_shipped = checks.flag("shipped", shipped)
+        self.is_shipped = False
         if not shipped:
             _require_trainer(self.algorithm)
         self._centralized = checks.flag("centralized", centralized)

@@ -15,7 +15,8 @@ from dosc_env.errors import DoscError
 from dosc_env.toolkit import Array, Batch
 
 Progress = Callable[[int, int], None] | None
-_INTERVALS, _EPISODES = 10, 8
+_INTERVALS = 10
+_EPISODES = 8
 # A policy may go wrong on a rare draw of the costs, so the choice rests on more episodes
 # than the curve, each of whose episodes needs its comparators.
 _CHOOSING_EPISODES = 48
@@ -33,10 +34,12 @@ def reference_returns(network: Network, scenario: Scenario) -> dict[str, float]:
 
     Under an adaptive disturbance they meet the w that this policy met.
     """
-    header, found = network.header, {}
+    header = network.header
+    found = {}
     if header["env_options"].get("reward") == "local":  # they minimise another cost
         return {}
-    env, player = parallel_env(scenario), NetworkController.of(network)
+    env = parallel_env(scenario)
+    player = NetworkController.of(network)
     seeds = range(VALIDATION_SEED, VALIDATION_SEED + _EPISODES)
     runs = [rollout_summary(env, LQR(), seed) for seed in seeds]
     if not any(run.diverged for run in runs):
@@ -61,7 +64,9 @@ class Checkpoints:
     """
 
     def __init__(self, scenario: Scenario, steps: int, progress: Progress) -> None:
-        self._scenario, self._steps, self._progress = for_validation(scenario), steps, progress
+        self._scenario = for_validation(scenario)
+        self._steps = steps
+        self._progress = progress
         self._marks = [steps * i // _INTERVALS for i in range(_INTERVALS + 1)]
         self._curve: list[dict[str, Any]] = []
         self._kept: list[tuple[float, Network]] = []

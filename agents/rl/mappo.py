@@ -15,7 +15,8 @@ from agents.rl.run import Frame
 from dosc_env import Scenario
 from dosc_env.toolkit import Array, Batch, training_seed
 
-_RATIO_CLIP, _GRADIENT_CLIP = 0.2, 0.5
+_RATIO_CLIP = 0.2
+_GRADIENT_CLIP = 0.5
 _REWARD_CLIP = 10.0  # in typical returns, so that the penalty for diverging swamps no batch
 _CENTRING_RATE = 0.1
 _TINY = 1e-30  # keeps 0/0 away without setting a unit
@@ -41,7 +42,8 @@ def advantages(
     rewards: Tensor, values: Tensor, goes_on: Tensor, gamma: float, lam: float
 ) -> Tensor:
     """Generalised advantage estimates, (rounds, copies, n). `values` has one round more."""
-    found, later = torch.empty_like(rewards), torch.zeros_like(rewards[0])
+    found = torch.empty_like(rewards)
+    later = torch.zeros_like(rewards[0])
     for t in reversed(range(len(rewards))):
         ahead = gamma * goes_on[t, :, None] * (values[t + 1] + lam * later)
         found[t] = later = rewards[t] + ahead - values[t]
@@ -51,7 +53,9 @@ def advantages(
 class _Learner:
     def __init__(self, frame: Frame, scenario: Scenario) -> None:
         run, facts = frame.run, frame.facts
-        self._frame, self._settings, size = frame, run.settings, facts.observation_size
+        self._frame = frame
+        self._settings = run.settings
+        size = facts.observation_size
         self._batch = Batch(run.episodes(scenario), run.settings["copies"], **run.keywords)
         self._batch.reset(training_seed(run.seed))
         layout = Layout.of(facts)
@@ -59,11 +63,13 @@ class _Learner:
         # A message of ±OBSERVATION_CLIP then just fits the environment's limit.
         self._message_unit = min(facts.max_action, 1.0) / OBSERVATION_CLIP
         self._actor = Actor(layout, facts.action_size, run.settings)
-        self._critic, self._P = Critic(size, run.settings), np.array(facts.network.P)
+        self._critic = Critic(size, run.settings)
+        self._P = np.array(facts.network.P)
         self._optimiser = torch.optim.Adam(
             [*self._actor.parameters(), *self._critic.parameters()], eps=1e-6, fused=True
         )
-        self._seen, self._cost = RunningMeanStd(_TINY, (size,)), 0.0
+        self._seen = RunningMeanStd(_TINY, (size,))
+        self._cost = 0.0
         self._mean: Array = np.zeros(size)
         self._std: Array = np.ones(size)
         self.collect()  # for its statistics alone
@@ -73,9 +79,11 @@ class _Learner:
 
     def renormalise(self) -> None:
         """Take up the statistics of all that has been seen."""
-        self._mean, self._std = self._seen.mean.copy(), np.sqrt(self._seen.var)
+        self._mean = self._seen.mean.copy()
+        self._std = np.sqrt(self._seen.var)
         self._std[self._std < _TINY**0.25] = 1.0
-        self._mean[self._heard], self._std[self._heard] = 0.0, self._message_unit
+        self._mean[self._heard] = 0.0
+        self._std[self._heard] = self._message_unit
 
     def _normalised(self, observations: Array) -> Tensor:
         scaled = torch.from_numpy((observations - self._mean) / self._std).float()
@@ -92,7 +100,8 @@ class _Learner:
         actions = self._frame.actions(raw, torch.cat((units.clamp(-1, 1), sent), dim=-1).numpy())
         actions[..., k:] = self._message_unit * sent.numpy()
         rewards = torch.from_numpy(batch.step(actions))
-        goes_on, cut = torch.from_numpy(~batch.finished).float(), torch.zeros(rewards.shape)
+        goes_on = torch.from_numpy(~batch.finished).float()
+        cut = torch.zeros(rewards.shape)
         if not goes_on.all():
             last = self._critic(self._normalised(batch.observe(np.float64)))
             cut = last * torch.from_numpy(batch.truncated)[:, None]
@@ -106,7 +115,8 @@ class _Learner:
         seen, units, densities, sent, goes_on, rewards, cut = map(
             torch.stack, zip(*rounds, strict=True)
         )
-        gamma, typical = settings["gamma"], rewards.abs().nanquantile(0.9).item()
+        gamma = settings["gamma"]
+        typical = rewards.abs().nanquantile(0.9).item()
         self._cost = 0.95 * self._cost + 0.05 * typical if self._cost else typical
         scaled = (1 - gamma) * rewards / (self._cost + _TINY)
         rewards = scaled.clamp(-_REWARD_CLIP, _REWARD_CLIP).float() + gamma * cut
@@ -121,7 +131,9 @@ class _Learner:
 
     def improve(self, rounds: _Rounds, remaining: float) -> None:
         """PPO's epochs, on minibatches of whole copies, as messages link the rounds and agents."""
-        settings, actor, P = self._settings, self._actor, torch.from_numpy(self._P).float()
+        settings = self._settings
+        actor = self._actor
+        P = torch.from_numpy(self._P).float()
         self._optimiser.param_groups[0]["lr"] = settings["learning_rate"] * remaining
         for _ in range(settings["n_epochs"]):
             for copies in torch.randperm(settings["copies"]).chunk(settings["batches"]):
@@ -147,7 +159,8 @@ class _Learner:
 
 def train(frame: Frame, scenario: Scenario, checkpoints: Checkpoints) -> Network:
     """The best checkpoint."""
-    settings, done = frame.run.settings, 0
+    settings = frame.run.settings
+    done = 0
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(frame.run.seed)
         learner = _Learner(frame, scenario)

@@ -43,7 +43,8 @@ class _Quadratic(nn.Module):
         start: tuple[float, float] = (0, 0),
     ) -> None:
         super().__init__()
-        self._mask, self.centre = mask, torch.zeros(products)
+        self._mask = mask
+        self.centre = torch.zeros(products)
         marks = torch.where(factors.any(dim=1, keepdim=True), factors, mask)
         marks = marks / marks.norm(dim=1, keepdim=True)
         self.linear = nn.Parameter(start[0] * torch.randn(outputs, len(mask)) * marks[0])
@@ -90,7 +91,8 @@ class Actor(nn.Module):
     def __init__(self, layout: Layout, k: int, settings: Mapping[str, Any]) -> None:
         super().__init__()
         size, own, news, self.heard = layout
-        count, products = self.heard.stop - self.heard.start, settings["products"]
+        count = self.heard.stop - self.heard.start
+        products = settings["products"]
         of_costs, heard = _marks(size, news, self.heard)
         self._acts_on = 1 - of_costs * (not settings["direct_news"])
         self.body = _perceptron([size, *settings["net_arch"], k])
@@ -131,13 +133,15 @@ class Actor(nn.Module):
         """
         if not sent.shape[-1]:
             return observations
-        heard, retention = observations[..., self.heard], self.retention
+        heard = observations[..., self.heard]
+        retention = self.retention
         changes = P @ (self.message(observations) - sent)
         shifts = [torch.zeros_like(heard[0])]
         for change, alive in zip(changes[:-1], goes_on[:-1, :, None, None], strict=True):
             shifts.append(alive * torch.addcmul(change, retention, P @ shifts[-1]))
         heard = (heard + torch.stack(shifts)).clamp(-OBSERVATION_CLIP, OBSERVATION_CLIP)
-        before, after = observations[..., : self.heard.start], observations[..., self.heard.stop :]
+        before = observations[..., : self.heard.start]
+        after = observations[..., self.heard.stop :]
         return torch.cat((before, heard, after), dim=-1)
 
     @torch.no_grad()
@@ -150,7 +154,8 @@ class Actor(nn.Module):
             for name in ("weight", "bias")
         }
         found["weight_0"] = found["weight_0"] * self._acts_on
-        skip, message = self.skip.parts(), self.news.parts()
+        skip = self.skip.parts()
+        message = self.news.parts()
         for name in ("linear", "products", "bias"):
             skip[name] = _SKIP_RATE * skip[name]
             message[name] = message_unit * self._intake[:, None] * message[name]

@@ -12,7 +12,8 @@ from dosc_env import Controller, Facts, toolkit
 from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.toolkit import Array, checks
 
-FORMAT, FORMAT_VERSION = "dosc-env policy", 3
+FORMAT = "dosc-env policy"
+FORMAT_VERSION = 3
 OBSERVATION_CLIP = 10.0
 _Path = str | os.PathLike[str]
 _QUADRATIC = "linear", "factors", "products", "bias"
@@ -36,7 +37,8 @@ def _migrated(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any
     """The header as this version has it. Version 1 knew the full track, and ranges about zero."""
     if header["format_version"] > 1 or "B" not in arrays or "action_scale" not in header:
         return header
-    (d, k), scale = arrays["B"].shape, header["action_scale"]
+    d, k = arrays["B"].shape
+    scale = header["action_scale"]
     sizes = {"information": "full", "state_size": d, "action_size": k}
     return header | sizes | {"action_offset": 0.0, "action_low": -scale, "action_high": scale}
 
@@ -79,7 +81,8 @@ class Network:
 
     def _quadratic(self, name: str, inputs: Array) -> Array:
         linear, factors, products, bias = (self.arrays[f"{name}_{part}"] for part in _QUADRATIC)
-        both, count = inputs @ factors.T, products.shape[1]
+        both = inputs @ factors.T
+        count = products.shape[1]
         quadratic = (both[:, :count] * both[:, count:]) @ products.T
         return np.asarray(inputs @ linear.T + quadratic + bias.T)
 
@@ -148,7 +151,8 @@ class NetworkController(Controller):
         return self._network
 
     def _adopt(self, network: Network) -> None:
-        self._network, self.env_options = network, network.header["env_options"]
+        self._network = network
+        self.env_options = network.header["env_options"]
         self._state_knowledge(network.header["centralized"], "gain" in network.arrays)
 
     def _state_knowledge(self, centralized: bool, residual: bool = False) -> None:
@@ -174,7 +178,8 @@ class NetworkController(Controller):
             )
 
     def start(self) -> None:
-        facts, centralized = self.facts, self.network.header["centralized"]
+        facts = self.facts
+        centralized = self.network.header["centralized"]
         self.check(facts)
         shared = news_size(facts) + facts.message_size
         talks = len(facts.network.links) > 0

@@ -59,7 +59,8 @@ class Frame:
     def of(cls, run: Run, scenario: Scenario) -> "Frame":
         short = run.episodes(scenario)
         facts = parallel_env(short, **run.keywords).facts
-        share, gain = float(run.settings["action_share"]), None
+        share = float(run.settings["action_share"])
+        gain = None
         span = action_range(short, facts, share, VALIDATION_SEED)
         if run.settings["residual"]:
             trials = Trials(scenario, run.keywords)

@@ -21,7 +21,8 @@ def file_name(run: Run, scenario: str) -> str:
 def _behaviour(scenario: Scenario, information: str) -> Array:
     """Its limits, and all that is seen and paid in the first rounds under random actions."""
     batch = Batch(scenario, 1, information=information, training=True)
-    rng, shape = np.random.default_rng(0), (1, *batch.facts.action_shape)
+    rng = np.random.default_rng(0)
+    shape = (1, *batch.facts.action_shape)
     found = [np.ravel(scenario.limits), [scenario.state_limit, scenario.link_failure]]
     batch.reset(0)
     while len(found) < _PROBES and not batch.finished.any():

@@ -38,7 +38,8 @@ class _Framed(VecEnvWrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         seen, rewards, dones, infos = self.venv.step_wait()
-        self._seen, n = np.asarray(seen), self.frame.facts.n_agents
+        self._seen = np.asarray(seen)
+        n = self.frame.facts.n_agents
         if self.frame.run.uses_team_baseline(n):
             rewards = rewards - rewards.reshape(-1, n).mean(axis=1).repeat(n)
         return seen, rewards, dones, infos
@@ -78,7 +79,8 @@ def build_model(frame: Frame, scenario: Scenario) -> Any:
 
 def export(model: Any, frame: Frame) -> Network:
     """The model's deterministic policy, with the normalisation statistics of this moment."""
-    env, on_policy = model.get_vec_normalize_env(), frame.run.algorithm == "ppo"
+    env = model.get_vec_normalize_env()
+    on_policy = frame.run.algorithm == "ppo"
     if on_policy:
         modules = [*model.policy.mlp_extractor.policy_net, model.policy.action_net]
     else:
@@ -99,7 +101,8 @@ def export(model: Any, frame: Frame) -> Network:
 class _Watch(BaseCallback):
     def __init__(self, frame: Frame, checkpoints: Checkpoints) -> None:
         super().__init__()
-        self._frame, self._checkpoints = frame, checkpoints
+        self._frame = frame
+        self._checkpoints = checkpoints
 
     def _on_step(self) -> bool:
         self._checkpoints.reached(self.num_timesteps, lambda: export(self.model, self._frame))

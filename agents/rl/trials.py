@@ -9,7 +9,9 @@ from dosc_env import Scenario
 from dosc_env.toolkit import Array, Batch, training_seed
 
 VALIDATION_SEED, FINAL_SEED = training_seed(2**32), training_seed(2**32 + 1)
-_COPIES, _LONGEST, _PROBE_ROUNDS = 8, 1000, 100
+_COPIES = 8
+_LONGEST = 1000
+_PROBE_ROUNDS = 100
 
 
 def played_returns(policy: Callable[[Array], Array], batch: Batch, seed: int) -> Array:
@@ -34,7 +36,8 @@ class Trials:
 
     def __init__(self, scenario: Scenario, options: Mapping[str, Any]) -> None:
         short = scenario.replace(horizon=min(scenario.horizon, _LONGEST))
-        self._batch, self.options = Batch(short, _COPIES, **options), options
+        self._batch = Batch(short, _COPIES, **options)
+        self.options = options
         self.facts = self._batch.facts
 
     def _silently(self, inputs: Array) -> Array:
@@ -50,7 +53,9 @@ class Trials:
 
     def reach(self, gain: Array, rounds: int) -> float:
         """How far its actions go from rest in these first rounds, on average over the episodes."""
-        batch, limits, farthest = self._batch, self.facts.action_limits, np.zeros(_COPIES)
+        batch = self._batch
+        limits = self.facts.action_limits
+        farthest = np.zeros(_COPIES)
         batch.reset(VALIDATION_SEED)
         while (rounds := rounds - 1) >= 0 and not batch.finished.any():
             inputs = limits.clip(batch.observe(np.float64)[..., : gain.shape[1]] @ gain.T)
@@ -61,8 +66,11 @@ class Trials:
 
     def probed(self, size: Array) -> tuple[Array, ...]:
         """Observations, random actions within ±size of rest, and the next observations, as rows."""
-        batch, limits, rng = self._batch, self.facts.action_limits, np.random.default_rng(0)
-        rest, rows = limits.clip(np.zeros((_COPIES, self.facts.n_agents, len(size)))), []
+        batch = self._batch
+        limits = self.facts.action_limits
+        rng = np.random.default_rng(0)
+        rest = limits.clip(np.zeros((_COPIES, self.facts.n_agents, len(size))))
+        rows = []
         batch.reset(VALIDATION_SEED)
         for _ in range(_PROBE_ROUNDS):
             before = batch.observe(np.float64)

@@ -55,7 +55,8 @@ class DoscVecEnv(VecEnv):
         self._rows = 1 if checks.flag("centralized", centralized) else n
         self._first_seed: int | None = None
         self._own_attributes: dict[tuple[str, int], object] = {}
-        self.render_mode, self.edge_index = None, facts.network.edge_index
+        self.render_mode = None
+        self.edge_index = facts.network.edge_index
         joined = n // self._rows
         bound = self.simulator.max_observation
         observations = Box(-bound, bound, (joined * facts.observation_size,), np.float32)
@@ -106,7 +107,8 @@ class DoscVecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, object]]]:
         simulator = self.simulator
         rewards = simulator.step(self._actions).reshape(self.num_envs, -1).mean(axis=1)
-        observations, dones = self._observations(), simulator.finished.repeat(self._rows)
+        observations = self._observations()
+        dones = simulator.finished.repeat(self._rows)
         infos = self._infos()
         if dones.any():
             truncated = simulator.truncated.repeat(self._rows)
@@ -121,7 +123,9 @@ class DoscVecEnv(VecEnv):
     def _infos(self) -> list[dict[str, object]]:
         local, network, clipped = self.simulator.costs.values()
         if self._rows == 1:
-            local, network, clipped = local.mean(axis=1), network.mean(axis=1), clipped.sum(axis=1)
+            local = local.mean(axis=1)
+            network = network.mean(axis=1)
+            clipped = clipped.sum(axis=1)
         columns = local.ravel().tolist(), network.ravel().tolist(), clipped.ravel().tolist()
         return [
             {"local_cost": own, "network_cost": whole, "clipped": count}
@@ -135,7 +139,8 @@ class DoscVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[object]:
-        own, keys = self._own_attributes, [(attr_name, i) for i in self._chosen(indices)]
+        own = self._own_attributes
+        keys = [(attr_name, i) for i in self._chosen(indices)]
         return [own[key] if key in own else getattr(self, attr_name) for key in keys]
 
     def set_attr(self, attr_name: str, value: object, indices: VecEnvIndices = None) -> None:
