@@ -4,6 +4,9 @@ import os
 import runpy
 from pathlib import Path
 
+import pytest
+from hypothesis import settings
+
 TESTS = Path(__file__).parent
 
 # Small matrices gain nothing from threads, and parallel test workers would fight over the cores.
@@ -16,9 +19,6 @@ runpy.run_path(str(TESTS / "startup/sitecustomize.py"))
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, (os.environ.get("PYTHONPATH"), str(TESTS / "startup")))
 )
-
-import pytest
-from hypothesis import settings
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")

@@ -1,6 +1,7 @@
 """Plays a Stable-Baselines3 model, recurrent ones included."""
 
 import copy
+import itertools
 import re
 from typing import Any, NamedTuple
 
@@ -97,6 +98,8 @@ def _stack(model: Any, normalize: Any) -> list[Any]:
         raise InputError(
             f"normalize must be a VecNormalize, a list of them or False, not {normalize!r:.60}."
         )
+    if any(later in layers(layer) for layer, later in itertools.pairwise(given)):
+        raise InputError("normalize lists a VecNormalize before one that it wraps: reverse them.")
     if len(given) > 1:
         return given[::-1]
     if given[0] in own:

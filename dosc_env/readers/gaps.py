@@ -9,6 +9,7 @@ from dosc_env.model.arrays import Array
 from dosc_env.readers.cells import value_of
 from dosc_env.readers.options import SHORT_GAP, Options
 from dosc_env.readers.reading import Reading, counted, warn
+from dosc_env.readers.resampling import rows_lacking
 
 FILL_HINT = 'fill = "interpolate" (or "previous", or a number)'
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 11) for part in range(5)]
@@ -161,6 +162,9 @@ def doubt_long_runs(reading: Reading, options: Options, times: Array | None) -> 
     edges = np.diff(np.isnan(reading.table[order].T).astype(int), prepend=0, append=0)
     (columns, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
     lengths = ends - starts
+    if times is not None and "resample" in options.timestamps:  # absent rows lengthen a run
+        made_up = np.cumsum(np.r_[0, 0, rows_lacking(times[order]), 0].astype(int))
+        lengths += made_up[ends + 1] - made_up[starts]
     if lengths.max(initial=0) > (SHORT_GAP if options.max_gap is None else options.max_gap):
         run = lengths.argmax()
         warn(

@@ -11,6 +11,7 @@ from dosc_env.readers.stamps import Timeline
 from dosc_env.readers.steps import INSTANT, JITTER, duration, usual_step
 
 _ROUNDING = 1e-3  # a round that starts this share of a step before a jump starts with it
+_STEADY = 0.75  # a clock that repeats its last step this often has no jitter
 
 
 def in_time_order(times: Array) -> Array:
@@ -36,6 +37,14 @@ def long_gaps(times: Array, max_gap: int | None) -> Array:
     if max_gap is None:
         max_gap = 0 if lacking.sum() > len(times) else SHORT_GAP
     return lacking > max_gap
+
+
+def has_two_rates(times: Array) -> bool:
+    """Whether sorted rows keep two steps for long stretches, and neither is the usual one."""
+    steps, usual = np.diff(times), usual_step(times)
+    keeps_on = np.isclose(steps[1:], steps[:-1], rtol=_ROUNDING, atol=0)
+    is_usual = np.isclose(steps, usual, rtol=INSTANT, atol=0)
+    return bool(keeps_on.size and keeps_on.mean() > _STEADY and not is_usual.any())
 
 
 def _sides(table: Array, starts: Array, repeats: str | None) -> tuple[Array, Array]:

@@ -103,8 +103,18 @@ def _doubts_of_resampling(rows: _Rows, clashes: Array, options: Options) -> Iter
             f"{rows.fault(int(clashes.argmax()))} with other values "
             f"({counted(clashes.sum(), 'row')} in all), and resampling blends them. Set {_REPEATS}."
         )
+    if resampling.has_two_rates(rows.times):
+        yield (
+            f"line {rows.clock.lines[0]}: the clock changes its rate, and resampling takes a mean "
+            f"step of {rows.spelled(usual_step(rows.times))}. Set {_STRETCH}."
+        )
+    lacking = resampling.rows_lacking(rows.times)
+    if lacking.any() and options.fill not in (None, "interpolate"):
+        yield (
+            f"{rows.fault(int(lacking.argmax()))}. fill serves empty cells alone, and resampling "
+            "makes up the rows that are absent on straight lines. Add those rows with empty cells."
+        )
     if resampling.long_gaps(rows.times, options.max_gap).any():
-        lacking = resampling.rows_lacking(rows.times)
         yield (
             f"{rows.fault(int(lacking.argmax()))}. Resampling makes up "
             f"{counted(int(lacking.sum()), 'row')} on straight lines, beside the "
@@ -147,7 +157,8 @@ def _doubts(table: Array, played: _Rows, options: Options) -> Iterator[str]:
     # A column that flags summer time also parts rows of one time, but names no series.
     near = (in_time.is_near_change(at, options.timezone) for at in np.flatnonzero(clashes).tolist())
     is_summer_time = clashes.any() and all(near)
-    if clock.series and not (options.repeats or is_summer_time or options.takes_rows_as_they_are):
+    is_explained = options.repeats == "jump" or is_summer_time or options.takes_rows_as_they_are
+    if clock.series and not is_explained:
         yield clock.series
     zone_matters = not is_accepted and (options.moves_rows or not is_regular)
     if zone_matters:

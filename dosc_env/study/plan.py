@@ -3,13 +3,10 @@
 import dataclasses
 import inspect
 import os
-import types
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
-
-import cloudpickle
 
 from dosc_env.errors import InputError
 from dosc_env.model import recordings
@@ -24,6 +21,7 @@ from dosc_env.study.jobs import Job, Parcel, failure_from
 from dosc_env.study.process_state import ProcessState, restored
 from dosc_env.study.provenance.fingerprint import Reach, code_digest, describe, package_digest
 from dosc_env.study.provenance.named_paths import NamedPaths, Watch
+from dosc_env.study.provenance.pickling import pickled, pickled_as_it_is
 from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record, key_of
 from dosc_env.study.spec import Study
@@ -49,21 +47,6 @@ class _Contender(NamedTuple):
     owner: str | None
     process: ProcessState  # as the import of its files left it
     changed: _Changed = set
-
-
-def _pickled(value: object, name: str, modules: dict[str, types.ModuleType]) -> bytes:
-    for module in modules.values():
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return bytes(cloudpickle.dumps(value))
-    except Exception as error:
-        raise InputError(
-            f"{name} cannot be sent to a worker process ({error}): give a class or a factory "
-            "that builds it there."
-        ) from error
-    finally:
-        for module in modules.values():
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _require_callable(source: Source, name: str) -> None:
@@ -143,8 +126,8 @@ class Plan:
         described, reach = describe(scenario)
         changed = self._begin_watch(reach)
         description = {"scenario": described, "scenario's paths": self._paths.contents(reach)}
-        pickled = _pickled(scenario, name, reach.modules if self._ships_code else {})
-        return _Case(scenario, self.manifest["scenarios"][name], description, pickled, changed)
+        sent = (pickled if self._ships_code else pickled_as_it_is)(scenario, name, reach.modules)
+        return _Case(scenario, self.manifest["scenarios"][name], description, sent, changed)
 
     def _contender(self, entrant: Entrant) -> _Contender:
         folder, first_folder = str(entrant.folder.absolute()), os.getcwd()
@@ -155,12 +138,14 @@ class Plan:
             description = {"source": described}
             reach.homes |= {folder, *(code.homes if code else ())}
             reach.homes |= {os.getcwd()} - {first_folder}  # its import may have moved there
-            whole = _pickled(source, entrant.name, reach.modules) if self._ships_code else None
+            whole = pickled(source, entrant.name, reach.modules) if self._ships_code else None
             if code is not None and code.digests:
                 description |= {"given as": str(entrant.controller), "files": code.digests}
-                parcel = Parcel(_pickled(source, entrant.name, {}), code, whole)
+                parcel = Parcel(pickled(source, entrant.name, {}), code, whole)
             else:
-                parcel = Parcel(whole or _pickled(source, entrant.name, {}), code)
+                parcel = Parcel(
+                    whole or pickled_as_it_is(source, entrant.name, reach.modules), code
+                )
         owner = uuid.uuid4().hex if reach.foreign or (code and code.digests) else None
         trainings = entrant.training_seeds or 1
         return _Contender(loaded, description, parcel, reach, trainings, owner, ProcessState.now())

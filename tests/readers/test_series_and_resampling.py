@@ -287,3 +287,34 @@ def test_a_scenario_file_of_version_2_opens():
     system = scenario.system
     assert tuple(scenario.size) == (200, 4, 4, 1)
     assert system.C @ np.linalg.solve(np.eye(4) - system.A, system.B) == pytest.approx(2)
+
+
+def log(times, readings):
+    return "time,reading\n" + "".join(f"{t},{r}\n" for t, r in zip(times, readings, strict=True))
+
+
+def test_a_clock_that_changes_its_rate_is_not_given_a_third_in_silence(replay):
+    times = np.cumsum([10] * 30 + [12] * 30)
+    with pytest.raises(InputWarning, match="changes its rate"):
+        replay(log(times, np.sin(times)), RESAMPLE + READING)
+
+
+def test_empty_cells_and_absent_rows_make_one_run(replay):
+    times = [t for t in range(0, 300, 10) if not 150 <= t < 200]
+    content = log(times, ["" if 100 <= t < 150 else t % 7 for t in times])
+    options = RESAMPLE + READING + 'fill = "interpolate"\n'
+    with pytest.raises(InputWarning, match="run of 10 readings"):
+        replay(content, options)
+    assert len(replay(content, options + "max_gap = 10")) == 30
+
+
+@pytest.mark.parametrize("fill", ['"previous"', "0"])
+def test_absent_rows_do_not_pass_for_filled_ones(replay, fill):
+    with pytest.raises(InputWarning, match="empty cells alone"):
+        replay(log([0, 10, 20, 40, 50], [5, 3, 8, 2, 4]), f"{RESAMPLE}{READING}fill = {fill}")
+
+
+def test_repeats_does_not_hide_that_there_are_several_series(replay):
+    rows = [f"{10 * t},{name},{t % 3 + len(name)}\n" for t in range(8) for name in ("in", "out")]
+    with pytest.raises(InputWarning, match="several series"):
+        replay("time,way,reading\n" + "".join(rows), RESAMPLE + READING + 'repeats = "mean"')
