@@ -61,7 +61,7 @@ def for_training(scenario: Scenario) -> Scenario:
 
     The horizon shrinks to those rows if they are fewer. A recording with no row to spare is kept
     whole, which `training_caveat` reports. Applying this twice changes nothing more. On
-    `platoon` and `district`, every seed then plays the drives or weeks that are kept for training.
+    `hvac`, `platoon` and `district`, every seed then plays the data that are kept for training.
 
     Args:
         scenario: At the horizon that will be scored.

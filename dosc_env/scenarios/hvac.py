@@ -1,6 +1,5 @@
 """`hvac`: identical zones under a real weather year. One round is one hour."""
 
-from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
@@ -9,9 +8,10 @@ import numpy as np
 from dosc_env.model import costs, disturbances
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import RoundCost
+from dosc_env.model.held_out import HeldOut
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
-from dosc_env.model.stacks import stackable
+from dosc_env.model.stacks import copy_by_copy, stackable
 from dosc_env.model.system import LinearSystem, zero_order_hold
 from dosc_env.model.terms import PenaltyTerm, first_of
 
@@ -34,9 +34,10 @@ def _sampled() -> tuple[Array, Array]:
 
 
 @cache
-def _year() -> Array:
-    """w for each hour of the year, shape (8760, 3)."""
-    with (files("dosc_env.scenarios") / "data" / "greensboro_tmy3.csv").open() as table:
+def _year(training: bool = False) -> Array:
+    """w for each hour of the scored year or of the training year, shape (8760, 3)."""
+    site = "new_york" if training else "greensboro"
+    with (files("dosc_env.scenarios") / "data" / f"{site}_tmy3.csv").open() as table:
         outdoor, irradiance = np.loadtxt(table, delimiter=",", skiprows=1).T
     hour = np.arange(len(outdoor)) % 24
     internal = np.where((hour >= 8) & (hour < 18), INTERNAL_GAIN[1], INTERNAL_GAIN[0])
@@ -45,17 +46,18 @@ def _year() -> Array:
 
 
 @stackable
-@dataclass(frozen=True, eq=False)
-class Weather(disturbances.Disturbance):
-    """The weather year, wrapping round, from the midnight that the seed picks."""
+class Weather(HeldOut):
+    """A weather year, wrapping round, from the midnight that the seed picks.
 
-    bound: float
+    An episode is over half a year long, so training has the year of another site, in a like climate.
+    """
 
+    @copy_by_copy
     def draw(
         self, system: LinearSystem, horizon: int, width: int, rng: np.random.Generator
     ) -> Array:
         start = 24 * (365 * rng.random(1)).astype(np.intp)
-        return _year().take(start + np.arange(horizon), axis=0, mode="wrap")
+        return _year(self.trains(rng)).take(start + np.arange(horizon), axis=0, mode="wrap")
 
 
 @stackable
@@ -91,10 +93,11 @@ def _metrics(local: RoundCost, states: Array, actions: Array) -> dict[str, Array
 def build() -> Scenario:
     """Zones with their own comfort band, occupancy and tariff, under Greensboro's weather."""
     A, inputs = _sampled()
+    largest = max(np.linalg.norm(_year(part), axis=1).max() for part in (False, True))
     return Scenario(
         LinearSystem(A, KILOWATT_PER_UNIT * inputs[:, :1], C=np.eye(1, 3)),
         Network.ring(8),
-        Weather(float(np.linalg.norm(_year(), axis=1).max())),
+        Weather(float(largest)),
         costs.Drawn(_draw_costs),
         horizon=2000,
         max_action=1.0,

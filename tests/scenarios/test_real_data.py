@@ -206,3 +206,26 @@ def test_a_study_trains_on_the_training_part(quick):
     scenarios = {name: load_scenario(name, horizon=400, n_agents=1) for name in BOTH}
     results = dosc_env.benchmark(dosc_env.Study(scenarios, [Counts], 1), jobs=1)
     assert [run.training_steps for run in results.runs] == [1, 1]
+
+
+def site_of(w):
+    """The weather files that hold these hours. T3's disturbance follows the outdoor air alone."""
+    found = set()
+    for site in ("greensboro", "new_york"):
+        with (files("dosc_env.scenarios") / "data" / f"{site}_tmy3.csv").open() as table:
+            outdoor = np.loadtxt(table, delimiter=",", skiprows=1)[:, 0]
+        for start in range(0, 8760, 24):
+            hours = outdoor.take(range(start, start + len(w)), mode="wrap")
+            if np.corrcoef(hours, w[:, 2])[0, 1] > 0.9999:
+                found.add(site)
+    return found
+
+
+def test_hvac_trains_on_another_year_than_it_scores():
+    scenario = load_scenario("hvac", horizon=200)
+    for seed in (0, 100):
+        assert site_of(drawn(scenario, seed)) == {"greensboro"}
+        assert site_of(drawn(for_training(scenario), seed)) == {"new_york"}
+    env = dosc_env.gym_env(scenario)
+    env.reset()
+    assert site_of(env.simulator.met_disturbances()) == {"new_york"}
