@@ -27,7 +27,7 @@ class Projection(NamedTuple):
     solved: Array
 
 
-def _newton_step(dynamics: Array, bends: Array, axes: Array, residual: Array) -> Array:
+def _newton_step(dynamics: Array, eigenvalues: Array, axes: Array, residual: Array) -> Array:
     """The change of Λ that cancels the residual if the positive part stays as smooth as it is."""
     n, d, _ = dynamics.shape
     rows, columns = np.nonzero(np.tri(d))
@@ -37,7 +37,7 @@ def _newton_step(dynamics: Array, bends: Array, axes: Array, residual: Array) ->
     equations -= then[:, rows, :, None] * then[:, columns, None, :]
     equations = (equations + equations.mT).reshape(n, len(rows), -1)
     # The divided differences of max(·, 0) between each two eigenvalues.
-    kept, sizes = np.maximum(bends, 0), np.abs(bends) + np.finfo(float).tiny
+    kept, sizes = np.maximum(eigenvalues, 0), np.abs(eigenvalues) + np.finfo(float).tiny
     shares = (kept[:, None] + kept[..., None]) / (sizes[:, None] + sizes[..., None])
     hessian = (equations * shares.reshape(n, 1, -1)) @ equations.mT
     damping = _DAMPING * np.square(equations).sum(axis=(1, 2))
@@ -70,8 +70,8 @@ def project(
         tried = prices + step
         shifted = points + dynamics.mT @ tried @ dynamics
         shifted[:, :d, :d] -= tried
-        bends, axes = np.linalg.eigh(shifted)
-        kept = np.maximum(bends, 0)
+        eigenvalues, axes = np.linalg.eigh(shifted)
+        kept = np.maximum(eigenvalues, 0)
         covariance = (axes * kept[:, None]) @ axes.mT
         residual = covariance[:, :d, :d] - dynamics @ covariance @ dynamics.mT - noise
         solved = np.square(whiten @ residual @ whiten.mT).sum(axis=(1, 2)) <= tolerance**2
@@ -79,7 +79,7 @@ def project(
             break
         dual = np.vecdot(kept, kept) / 2 + (tried * noise).sum(axis=(1, 2))
         better = solved | (dual <= best - _SUFFICIENT * promised + _ROUNDING * np.abs(dual))
-        onward, taken = _newton_step(dynamics, bends, axes, residual), better[:, None, None]
+        onward, taken = _newton_step(dynamics, eigenvalues, axes, residual), better[:, None, None]
         prices, best = np.where(taken, tried, prices), np.where(better, dual, best)
         step = np.where(taken, onward * ~solved[:, None, None], _SHORTENING * step)
         promised = np.where(better, (step * residual).sum(axis=(1, 2)), _SHORTENING * promised)

@@ -15,7 +15,7 @@ _MAX_STATES = 24  # a projection's work grows as d⁶
 # definite where disturbances enter by a few channels.
 _NOISE_RIDGE = 0.1
 # Of the variance of one round's push, or of the action that would match it. An input that has
-# been too dear to use would otherwise take no step when it gets cheap.
+# been too expensive to use would otherwise take no step when it gets cheap.
 _LEAST_SHARE = 0.01
 # Of the sizes that the limits imply. Until a disturbance comes, any W gives the best gain, and this
 # one is too small to upset a neighbour that has met a real one.

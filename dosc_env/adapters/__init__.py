@@ -26,7 +26,7 @@ class _Adapted(FunctionController):
 
     def check(self, facts: Facts) -> None:
         self._check_track(facts)
-        env = wrappers.rehearse(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
+        env = wrappers.try_out(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
         if env is not None:
             self.check_env(env)
 

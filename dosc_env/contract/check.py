@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import cloudpickle
 import numpy as np
 
-from dosc_env.contract.probes import Probe, unknown_words
-from dosc_env.contract.trial import ROUNDS, ActionError, Maker, Rehearsal, Trial, seeded_globals
-from dosc_env.contract.twins import leak
+from dosc_env.contract.indistinguishable import leak
+from dosc_env.contract.probes import CostPerturbations, unknown_words
+from dosc_env.contract.trial import ROUNDS, ActionError, Maker, ShortEpisode, Trial, seeded_globals
 from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.errors import ContractError, InputError
 from dosc_env.model import checks
@@ -42,17 +42,17 @@ def _told(error: Exception) -> str:
 class _Exam:
     """The checks. Each returns what is wrong, or None."""
 
-    def __init__(self, rehearsal: Rehearsal) -> None:
-        self._rehearsal, self._seed = rehearsal, rehearsal.seed
-        self._start, self.blind_spot = rehearsal.start, ""
+    def __init__(self, episode: ShortEpisode) -> None:
+        self._episode, self._seed = episode, episode.seed
+        self._start, self.blind_spot = episode.start, ""
 
     def _make(self) -> Controller:
         """As the first play's was made, even if its constructor uses a process-wide generator."""
         with seeded_globals(self._seed):
-            return self._rehearsal.make()
+            return self._episode.make()
 
     def _against_first(self, trial: Trial, how: str) -> str | None:
-        for t, agent in np.argwhere(trial.differs_from(self._rehearsal.first))[:1]:
+        for t, agent in np.argwhere(trial.differs_from(self._episode.first))[:1]:
             return f"agent {agent} acted differently in round {t} {how}"
         return None
 
@@ -66,12 +66,12 @@ class _Exam:
 
     def _after_another_plant(self) -> Controller | None:
         """None if it cannot drive one, as a controller may be made for one plant alone."""
-        replay, controller = self._rehearsal.replay, self._make()
+        replay, controller = self._episode.replay, self._make()
         try:
             system = LinearSystem(0.9 * replay.system.A, 0.8 * replay.system.B, replay.system.C)
             other = dataclasses.replace(replay, system=system)
-            facts = self._rehearsal.env_for(controller, other).facts
-            controller.check(facts.with_horizon(self._rehearsal.scenario.horizon))
+            facts = self._episode.env_for(controller, other).facts
+            controller.check(facts.with_horizon(self._episode.scenario.horizon))
             self._start(controller, other).play(2)
         except Exception:
             return None
@@ -79,7 +79,7 @@ class _Exam:
 
     def reuse(self) -> str | None:
         with seeded_globals(self._seed + 1):
-            used = self._start(self._make(), self._rehearsal.short, self._seed + 1).play()
+            used = self._start(self._make(), self._episode.short, self._seed + 1).play()
             moved = self._after_another_plant()
         found = self._again("after another episode: set all state in start().", used.controller)
         if found or moved is None:
@@ -88,19 +88,19 @@ class _Exam:
 
     def pickling(self) -> str | None:
         with seeded_globals(self._seed):
-            trial = self._start(pickle.loads(cloudpickle.dumps(self._rehearsal.make())))
-            trial.play(self._rehearsal.short.horizon // 2)
+            trial = self._start(pickle.loads(cloudpickle.dumps(self._episode.make())))
+            trial.play(self._episode.short.horizon // 2)
             trial.controller = pickle.loads(cloudpickle.dumps(trial.controller))
             return self._against_first(trial.play(), "after it was pickled.")
 
     def numbers_sent(self) -> str | None:
-        first, scenario = self._rehearsal.first, self._rehearsal.scenario
+        first, scenario = self._episode.first, self._episode.scenario
         declared, counted = first.controller.numbers_sent, first.meter.rate
         if declared is not None and declared < counted and len(first.actions) < scenario.horizon:
             # It may be quiet later, so only the whole episode can convict it.
             with seeded_globals(self._seed):
                 controller = self._make()
-                env = self._rehearsal.env_for(controller, scenario)
+                env = self._episode.env_for(controller, scenario)
                 counted = rollout_summary(env, controller, self._seed).numbers_mixed
             declared = controller.numbers_sent
         if declared is None or declared >= counted:
@@ -123,13 +123,13 @@ class _Exam:
                 found = _told(error)
             if found:
                 yield f"{check.__name__}: {found}"
-        probe = Probe(self._rehearsal)
+        probe = CostPerturbations(self._episode)
         if not probe.is_steady():
             yield "repeatability: it is not steady enough to test causality and knows."
         elif found := probe.foresight():
             yield f"causality: {found}"
         else:
-            if found := leak(self._rehearsal):
+            if found := leak(self._episode):
                 yield f"information: {found}"
             yield from probe.broken_claims()
             self.blind_spot = probe.blind_spot()
@@ -191,7 +191,7 @@ def check_controller(
         warnings.warn(unknown, stacklevel=2)
     faults: list[str] = []
     try:
-        exam = _Exam(Rehearsal(make, case, seed, rounds, information=information))
+        exam = _Exam(ShortEpisode(make, case, seed, rounds, information=information))
         faults.extend(exam.faults())
     except Exception as error:
         label = "shapes" if isinstance(error, ActionError) else "error"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from dosc_env.contract.trial import Rehearsal, Trial, seeded_globals
+from dosc_env.contract.trial import ShortEpisode, Trial, seeded_globals
 from dosc_env.model import costs, disturbances
 from dosc_env.model.arrays import Array
 
@@ -43,11 +43,11 @@ def unknown_words(knows: str | Sequence[str]) -> str:
     )
 
 
-class Probe:
-    """Plays a rehearsal again with changes."""
+class CostPerturbations:
+    """Plays a short episode again with changes."""
 
-    def __init__(self, rehearsal: Rehearsal) -> None:
-        self._rehearsal, self._scenario, first = rehearsal, rehearsal.replay, rehearsal.first
+    def __init__(self, episode: ShortEpisode) -> None:
+        self._episode, self._scenario, first = episode, episode.replay, episode.first
         # The change to a cost is as large as the cost itself, in whatever units it is posed.
         self._sizes, self._level = first.sizes, first.level
         self.base = self.changed(np.zeros(self._scenario.n_agents), 0)
@@ -61,13 +61,13 @@ class Probe:
         stages = np.outer([0, self._level], agents)[..., None, None]
         Q, R = (stages * np.diag(part**-2) for part in np.split(self._sizes, [d]))
         extra = costs.Quadratic(Q, R, 3 * self._sizes[:d], schedule=later)
-        w = self._rehearsal.w
+        w = self._episode.w
         w = w + disturbed * later.reshape(-1, *[1] * (w.ndim - 1)) * self._sizes[:d]
         variant = dataclasses.replace(
             scenario, disturbance=disturbances.Replay(w), cost=scenario.cost + extra
         )
-        with seeded_globals(self._rehearsal.seed):
-            return self._rehearsal.start(scenario=variant).play(until)
+        with seeded_globals(self._episode.seed):
+            return self._episode.start(scenario=variant).play(until)
 
     def _starts(self, count: int) -> list[int]:
         return [int(t) for t in np.linspace(0, max(len(self.base.actions) - 2, 0), count)]

@@ -116,7 +116,7 @@ class MetCost(costs.Cost):
         return self.sequence
 
 
-class Rehearsal:
+class ShortEpisode:
     """The first rounds of an episode, played once and then fixed.
 
     Attributes:

@@ -8,7 +8,7 @@ from dosc_env.model.scenario import Scenario
 from dosc_env.model.stacks import stackable
 from dosc_env.scenarios import synthetic
 
-# Stage by stage, states and actions take turns at being the dear thing.
+# Stage by stage, states and actions take turns at being the expensive thing.
 _STATE_FACTORS = np.array([2.0, 0.25, 1.0, 0.5]).reshape(-1, 1, 1, 1)
 
 

@@ -49,7 +49,7 @@ def _year(training: bool = False) -> Array:
 class Weather(HeldOut):
     """A weather year, wrapping round, from the midnight that the seed picks.
 
-    An episode is over half a year long, so training has the year of another site, in a like climate.
+    A scored episode is over half a year long, so training has another site's, in a like climate.
     """
 
     @copy_by_copy

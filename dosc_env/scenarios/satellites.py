@@ -33,7 +33,7 @@ def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
     n = size.n_agents
     Q = np.exp(rng.uniform(np.log(0.1), np.log(2.0), (1, n, 3, 1))) * np.eye(3, 6)
     Q = np.concatenate((Q, np.zeros_like(Q)), axis=-2)  # speed is free
-    # Fuel is dearer while a satellite observes; the duty changes about twice an orbit.
+    # Fuel is more expensive while a satellite observes; the duty changes about twice an orbit.
     price = rng.uniform(1, 4, (1, n, 1)) * np.where(rng.random((4, n, 1)) < 0.3, 3.0, 1.0)
     duty = disturbances.switching_schedule(rng, size.horizon, dwell=_ORBIT / 2, stages=4)
     fuel = costs.trusted(costs.L1, weight=price.repeat(3, axis=-1), on="action", schedule=duty)

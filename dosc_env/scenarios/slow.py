@@ -13,7 +13,7 @@ from dosc_env.scenarios import synthetic
 def draw_costs(
     size: costs.Size, rng: np.random.Generator, prices: tuple[float, float] = (200.0, 2000.0)
 ) -> costs.Cost:
-    """`synthetic`'s weights, with a third of its Q and dear actions."""
+    """`synthetic`'s weights, with a third of its Q and expensive actions."""
     Q, R = synthetic.unlike_weights(size, rng, prices)
     stages = disturbances.switching_schedule(rng, size.horizon, dwell=25, stages=synthetic.STAGES)
     return costs.trusted(costs.Quadratic, Q=Q / 3, R=R, schedule=stages)

@@ -172,7 +172,7 @@ class FunctionController(Controller):
             self.env_wrapper = env_wrapper
 
     def check(self, facts: Facts) -> None:
-        wrappers.rehearse(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
+        wrappers.try_out(self.env_wrapper, facts, self.env_options, self.inputs == "joint")
 
     def start(self) -> None:
         if self._forget is not None:

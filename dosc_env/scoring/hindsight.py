@@ -2,8 +2,8 @@
 
 Each takes an `Episode` or a `Summary` and charges the network cost Σ_i f[i,t] on one trajectory,
 on the true plant and under the disturbances that occurred. Where agents start apart or meet their
-own disturbances, each has its own comparators, and without `agent` the result is the dearest of
-them, as a run's cost is its worst agent's. One that cannot vouch for a number raises
+own disturbances, each has its own comparators, and without `agent` the result is the most
+expensive of them, as a run's cost is its worst agent's. One that cannot vouch for a number raises
 `NoAnswerError`.
 """
 
@@ -42,7 +42,7 @@ class Comparator:
         lower_bound: For `clairvoyant` and `best_fixed`, a cost that nothing in the class is under.
         agent: Whose it is, where agents have their own. None if it is every agent's.
         per_agent: Where agents have their own and no `agent` was named, all n of them, of which
-            this is the dearest. Otherwise it is empty.
+            this is the most expensive. Otherwise it is empty.
     """
 
     round_costs: Array

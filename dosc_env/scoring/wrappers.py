@@ -107,7 +107,7 @@ class _ParallelStandIn(ParallelEnv[str, Array, Array]):
         return seen, {agent: {} for agent in self.agents}
 
 
-def rehearse(
+def try_out(
     wrapper: Callable[[Any], Any] | None, facts: Facts, options: Mapping[str, Any], joint: bool
 ) -> Any:
     """Try `wrapper` on a stand-in with the environment's spaces, and warn as an episode would.

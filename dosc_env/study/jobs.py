@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dosc_env.contract.probes import Probe
-from dosc_env.contract.trial import Rehearsal, WrappedError
+from dosc_env.contract.probes import CostPerturbations
+from dosc_env.contract.trial import ShortEpisode, WrappedError
 from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.envs.simulator import load_kernels
 from dosc_env.errors import NoAnswerError
@@ -192,7 +192,9 @@ def _check(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
     _source(job)  # its imports are not timed
     with deadline.running():
         try:
-            probe = Probe(Rehearsal(make, scenario, job.seed, information=job.information))
+            probe = CostPerturbations(
+                ShortEpisode(make, scenario, job.seed, information=job.information)
+            )
         except WrappedError as error:
             return {"steady": True, "failed_claims": {}, "untested": str(error)}
         broken = probe.broken_claims() if (steady := probe.is_steady()) else []

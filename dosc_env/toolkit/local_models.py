@@ -99,11 +99,11 @@ def local_model(costs: Costs, points: Array, width: Array, reach: float = np.inf
     per_width = reciprocal(width)
     values, slopes = costs.evaluate(points + _probes(m) * width)
     unit = ((slopes[:m] - slopes[m:-1]) * (width / 2)).transpose(1, 0, 2)
-    bends, axes = np.linalg.eigh((unit + unit.mT) / 2)
-    bends = np.maximum(bends, 0)
+    curvatures, axes = np.linalg.eigh((unit + unit.mT) / 2)
+    curvatures = np.maximum(curvatures, 0)
     if reach < np.inf:
-        lack = np.linalg.norm(slopes[-1] * width, axis=1) / reach - bends.sum(axis=1)
-        bends += np.maximum(lack, 0)[:, None] / m
+        lack = np.linalg.norm(slopes[-1] * width, axis=1) / reach - curvatures.sum(axis=1)
+        curvatures += np.maximum(lack, 0)[:, None] / m
     axes = per_width[..., None] * axes
     smoothed = (values[:m] - values[m:-1]).T * (per_width / 2)
-    return LocalModel(slopes[-1], smoothed, (axes * bends[:, None]) @ axes.mT)
+    return LocalModel(slopes[-1], smoothed, (axes * curvatures[:, None]) @ axes.mT)

@@ -93,9 +93,9 @@ def _explained(moments: Array, instruments: Array, width: int) -> Array:
 
 def _k_class(explained: Array, own: Array, d: int, weight: float) -> tuple[Array, Array]:
     """Θ, and its covariance for unit noise: two-stage least squares at weight 0, ordinary at 1."""
-    blend = explained + weight * (own - explained)
-    covariance = pseudo_inverse(blend[:, :-d, :-d])
-    return blend[:, -d:, :-d] @ covariance, covariance
+    shrunk = explained + weight * (own - explained)
+    covariance = pseudo_inverse(shrunk[:, :-d, :-d])
+    return shrunk[:, -d:, :-d] @ covariance, covariance
 
 
 def _nearest_to_ordinary(explained: Array, own: Array, d: int, least: float, slack: float) -> Array:

@@ -13,7 +13,7 @@ from dosc_env.scoring.objective import Objective
 
 PROMISED_GAP = 1e-4
 _ROUNDING = 1e-13
-# A limit that barely holds an unstable plant makes rounds far dearer than the start's.
+# A limit that barely holds an unstable plant makes rounds far more expensive than the start's.
 _LEVELS = (1.0, 1e8, 1e24)
 
 
@@ -39,7 +39,7 @@ def _attempts(
 
 
 def _at_most(objective: Objective, points: Array, shift: Array) -> float:
-    """The dearest round at `points` ± `shift`."""
+    """The most expensive round at `points` ± `shift`."""
     return float(max(objective.round_costs(points + side * shift).max() for side in (1, -1)))
 
 

@@ -9,7 +9,7 @@ from dosc_env.scoring.objective import FAR_OUT, Objective
 from dosc_env.scoring.problem import Problem
 from dosc_env.scoring.sketch import Quadratic, Sketch
 
-# How much dearer than in the cost actions are taken to be. A limit calls for dear ones.
+# Factors on the price that the cost puts on actions. A tight limit calls for a large one.
 FEW_PRICES = (1.0, 1e3)
 MANY_PRICES = (1.0, 1e-4, 1e-2, 0.1, 10.0, 1e2, 1e3, 1e4, 1e6, 1e8)
 _RIDGE = 1e-6

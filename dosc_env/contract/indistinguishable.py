@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosc_env.contract.trial import MetCost, Rehearsal, Trial, seeded_globals
+from dosc_env.contract.trial import MetCost, ShortEpisode, Trial, seeded_globals
 from dosc_env.model import disturbances
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import CostSequence
@@ -20,9 +20,9 @@ from dosc_env.model.terms import Term
 Play = Callable[[Scenario], Trial]
 
 
-def _other_model(rehearsal: Rehearsal, play: Play) -> tuple[Trial, Trial]:
+def _other_model(episode: ShortEpisode, play: Play) -> tuple[Trial, Trial]:
     """The same true plant under two models, and so with two neutral gains and two residuals."""
-    replay, system = rehearsal.replay, rehearsal.replay.system
+    replay, system = episode.replay, episode.replay.system
     told = dataclasses.replace(replay, plant=system if replay.plant is None else replay.plant)
     other = LinearSystem(0.9 * system.A, -0.8 * system.B, system.C)
     return play(told), play(dataclasses.replace(told, system=other))
@@ -51,20 +51,20 @@ class _Bowl(Term):
         return self.weight * np.vecdot(error, 1 + error), slopes
 
 
-def _other_costs(rehearsal: Rehearsal, play: Play) -> tuple[Trial, Trial]:
+def _other_costs(episode: ShortEpisode, play: Play) -> tuple[Trial, Trial]:
     """Each cost keeps its value at the point that was played, but not its slope or curvature."""
-    replay, first = rehearsal.replay, play(rehearsal.replay)
+    replay, first = episode.replay, play(episode.replay)
     played = _padded(np.array(first.points), replay.horizon)
     bowl = _Bowl(np.full((1, 1), first.level), played, first.sizes[None, None])
     extra = MetCost(CostSequence((bowl,), (np.arange(replay.horizon),), replay.size))
     return first, play(dataclasses.replace(replay, cost=replay.cost + extra))
 
 
-def _other_states(rehearsal: Rehearsal, play: Play) -> tuple[Trial, Trial]:
+def _other_states(episode: ShortEpisode, play: Play) -> tuple[Trial, Trial]:
     """All states are moved by δ. Other disturbances hold them there, and other noise hides it."""
-    replay, (horizon, _, d, _) = rehearsal.replay, rehearsal.replay.size
-    noise = replay.draw_sensor_noise(Streams.of(rehearsal.seed).sensors)
-    shift, w = rehearsal.first.sizes[:d], rehearsal.w
+    replay, (horizon, _, d, _) = episode.replay, episode.replay.size
+    noise = replay.draw_sensor_noise(Streams.of(episode.seed).sensors)
+    shift, w = episode.first.sizes[:d], episode.w
     holding = shift - replay.dynamics.A @ shift
     moved = dataclasses.replace(
         replay,
@@ -76,8 +76,8 @@ def _other_states(rehearsal: Rehearsal, play: Play) -> tuple[Trial, Trial]:
     )
     first = play(replay)
     # The outputs agree but for rounding, which a controller may magnify: give it the same ones.
-    with seeded_globals(rehearsal.seed):
-        second = rehearsal.start(scenario=moved)
+    with seeded_globals(episode.seed):
+        second = episode.start(scenario=moved)
         second.env.simulator.seen = _snapped(second, first)  # type: ignore[method-assign]
         return first, second.play()
 
@@ -96,24 +96,24 @@ def _snapped(trial: Trial, to: Trial) -> Callable[[], Array]:
     return seen
 
 
-_TWINS = {
+_PAIRS = {
     "unknown-dynamics": (_other_model, "the model was changed, with the same true plant"),
     "output": (_other_states, "states and disturbances were changed, with the same outputs"),
     "bandit": (_other_costs, "the cost functions were changed, with the same values as played"),
 }
 
 
-def leak(rehearsal: Rehearsal) -> str | None:
+def leak(episode: ShortEpisode) -> str | None:
     """How the controller, or what it observes, depends on what the track withholds; or None."""
-    if rehearsal.information not in _TWINS:
+    if episode.information not in _PAIRS:
         return None
 
     def play(scenario: Scenario) -> Trial:
-        with seeded_globals(rehearsal.seed):
-            return rehearsal.start(scenario=scenario).play()
+        with seeded_globals(episode.seed):
+            return episode.start(scenario=scenario).play()
 
-    twins, change = _TWINS[rehearsal.information]
-    first, second = twins(rehearsal, play)
+    pair, change = _PAIRS[episode.information]
+    first, second = pair(episode, play)
     pairs = zip(first.observations, second.observations, second.differs_from(first), strict=False)
     for t, (ours, theirs, acted) in enumerate(pairs):
         if not np.allclose(ours, theirs, rtol=1e-6, atol=0):
