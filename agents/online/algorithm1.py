@@ -15,7 +15,7 @@ from dosc_env.toolkit import Array, Costs
 class Settings:
     """Lines 1 to 3. Line 4, the eigenpairs of H, is the surrogate's bank: `filters.spectral`."""
 
-    step_size: float  # η
+    step_size: float | Array  # η; a batch has one for each setting
     project: Callable[[Array, Surrogate], Array]  # Π onto 𝒦
     start_radius: float = 0.0  # the common start is uniform in this ball
 

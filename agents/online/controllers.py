@@ -1,5 +1,7 @@
 """D-OSC and its relatives."""
 
+import hashlib
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -8,6 +10,7 @@ from agents.distributed.player import Player
 from agents.distributed.setup import Setup
 from agents.online import algorithm1
 from agents.online.adaptive import AdaptiveGradient
+from agents.online.batch import BatchedAlgorithm1
 from agents.online.core import Bank, Gain, OnlineController, spectral_bank
 from agents.online.newton import Newton
 from agents.online.projections import Ball, TheoremSet
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 class _Shipped(OnlineController):
     centralized = False
     _RULE: ClassVar[type[Rule]] = AdaptiveGradient
+    _plain: tuple[float, float] | None = None  # the step and the radius of a plain controller
 
     def __init__(self, bank: Bank, base_gain: Gain, bias: bool, settings: Changes) -> None:
         super().__init__(
@@ -43,7 +47,36 @@ class _Shipped(OnlineController):
     def _as_plain(self, step_size: float, radius: float) -> Self:
         step_size = checks.number("step_size", step_size)
         radius = checks.positive("radius", radius)
+        self._plain = step_size, radius
         return self._as_algorithm1(algorithm1.Settings(step_size, Ball(radius)))
+
+    def batch_key(self, facts: dosc_env.Facts) -> str | None:
+        """For studies: equal for plain controllers that differ only in their step and radius.
+
+        Args:
+            facts: The environment's.
+        """
+        if self._plain is None or facts.information != "full":
+            return None
+        gain = self._given_gain(facts.system)
+        bank = self._filters(facts.system, gain)
+        numbers = hashlib.sha256(gain.tobytes() + bank.tobytes()).hexdigest()
+        return f"{self.centralized} {bank.shape} {numbers}"
+
+    def batched(
+        self, all_: Sequence[Self], facts: dosc_env.Facts, lead: tuple[int, ...]
+    ) -> BatchedAlgorithm1:
+        """For studies: what plays for several controllers at once.
+
+        Args:
+            all_: Those controllers, which have this one's `batch_key`.
+            facts: The environment's.
+            lead: The leading axes of w: (episodes, 1 or controllers, 1 or n).
+        """
+        gain = self._given_gain(facts.system)
+        settings = [each._plain for each in all_ if each._plain]  # noqa: SLF001
+        setup = Setup(facts, 1, self.stream(0), self.centralized)
+        return BatchedAlgorithm1(setup, gain, self._filters(facts.system, gain), settings, lead)
 
 
 class _Spectral(_Shipped):

@@ -94,9 +94,8 @@ class OnlineController(CertaintyEquivalentTeam):
         return Centre(self._make_player, setup) if setup.centralized else self._make_player(setup)
 
     def _make_player(self, setup: Setup) -> Player:
-        system, given = setup.facts.system, self._base_gain
-        named = isinstance(given, str)
-        gain = system.neutral_gain if named else system.stabilising_gain("base_gain", given)
+        system = setup.facts.system
+        gain = self._given_gain(system)
         if not self._guard:
             return self._make_rule(gain, setup)
         if not self._auto:
@@ -105,14 +104,23 @@ class OnlineController(CertaintyEquivalentTeam):
         rule = self._make_rule(high_gain(system, self._gain_rounds()), setup)
         return Guard(setup, gain, LQTracker(setup, self._bias), CounterfactualRollout(rule))
 
+    def _given_gain(self, system: LinearSystem) -> Array:
+        if isinstance(self._base_gain, str):
+            return system.neutral_gain
+        return system.stabilising_gain("base_gain", self._base_gain)
+
+    def _filters(self, system: LinearSystem, gain: Array) -> Array:
+        given = self._bank(system, gain) if callable(self._bank) else self._bank
+        if (bank := checks.real_array("bank", given)).ndim != 2 or not bank.size:
+            raise InputError(f"bank must have shape (memory, count), not {bank.shape}.")
+        return bank
+
     def _gain_rounds(self) -> float:
         return self._settings[PolicySettings].gain_rounds
 
     def _make_rule(self, gain: Array, setup: Setup) -> Rule:
         system = setup.facts.system
-        given = self._bank(system, gain) if callable(self._bank) else self._bank
-        if (bank := checks.real_array("bank", given)).ndim != 2 or not bank.size:
-            raise InputError(f"bank must have shape (memory, count), not {bank.shape}.")
+        bank = self._filters(system, gain)
         large = self._guard and self._auto and gain.size > self._settings[PolicySettings].large_gain
         view = {"view": gain} if large and len(gain) < system.state_size else {}
 
@@ -128,7 +136,7 @@ class OnlineController(CertaintyEquivalentTeam):
             self._recipe in (AdaptiveGradient, Newton) or type(self._recipe) is algorithm1.Settings
         )
         if ours and self._surrogate is Surrogate:
-            return made(partial(RowSurrogate, setup.rows), setup)
+            return made(partial(RowSurrogate, (setup.rows,)), setup)
         return RowByRow(partial(made, self._surrogate), setup)
 
     def _parts(self) -> tuple[Rule, Array | float]:

@@ -14,7 +14,7 @@ _SETTLED = 1e-11  # of the radius
 _LOG_MULTIPLIERS = np.array([-40.0, 28.0])
 
 
-def onto_ball(parameters: Array, radius: float) -> Array:
+def onto_ball(parameters: Array, radius: float | Array) -> Array:
     """Onto ‖θ‖ ≤ radius, which is the Frobenius ball of M."""
     norms = np.sqrt(np.vecdot(parameters, parameters))
     return np.asarray(parameters * (radius / np.maximum(norms, radius))[..., None])
@@ -47,7 +47,7 @@ def onto_cylinder(point: Array, matrix: Array, offset: Array, bound: float) -> A
 class Ball:
     """‖M‖_F ≤ radius."""
 
-    radius: float
+    radius: float | Array
 
     def __call__(self, parameters: Array, surrogate: Surrogate) -> Array:
         return onto_ball(parameters, self.radius)

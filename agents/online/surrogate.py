@@ -117,16 +117,17 @@ class Surrogate:
 
 
 class RowSurrogate(Surrogate):
-    """A surrogate for each row's own w: `features`, `base` and `jacobian` lead with the rows.
+    """A surrogate for each of several w: `features`, `base` and `jacobian` lead with `lead`.
 
     Args:
-        rows: How many there are.
+        lead: (rows,) where each row meets its own w. A batch has more axes before that one, and
+            an axis of length 1 stands for rows that all meet the same w.
         system: As for `Surrogate`, and so are the rest.
     """
 
     def __init__(
         self,
-        rows: int,
+        lead: tuple[int, ...],
         system: LinearSystem,
         gain: Array,
         bank: Array,
@@ -134,26 +135,26 @@ class RowSurrogate(Surrogate):
         view: Array | None = None,
     ) -> None:
         super().__init__(system, gain, bank, bias, view)
-        checks.within_budget("The agents' surrogates", rows, self.d + self.k, self.size)
-        checks.within_budget("The agents' past disturbances", rows, *self._past.shape)
+        checks.within_budget("The agents' surrogates", *lead, self.d + self.k, self.size)
+        checks.within_budget("The agents' past disturbances", *lead, *self._past.shape)
+        self._lead = lead
         self.features, self.base, self.jacobian, self._past = (
-            np.repeat(one[None], rows, axis=0)
+            np.broadcast_to(one, lead + one.shape).copy()
             for one in (self.features, self.base, self.jacobian, self._past)
         )
 
     def advance(self, disturbance: Array) -> None:
         self._newest = at = (self._newest - 1) % self._memory
-        rows = len(self.base)
         seen = disturbance if self._view is None else disturbance @ self._view.T
-        self._past[:, at :: self._memory] = seen[:, None]
-        window = self._past[:, at : at + self._memory]
+        self._past[..., at :: self._memory, :] = seen[..., None, :]
+        window = self._past[..., at : at + self._memory, :]
         filtered = window if self._filters is None else self._filters @ window
-        self.features[:, : self.filtered_size] = filtered.reshape(rows, -1)
+        self.features[..., : self.filtered_size] = filtered.reshape(*self._lead, -1)
         self.base = self.base @ self.transition.T + disturbance @ self._lift.T
         self.jacobian = self.transition @ self.jacobian
         inputs = np.arange(self.k)
-        blocks = self.jacobian.reshape(rows, self.d + self.k, self.k, -1)
-        blocks[:, self.d + inputs, inputs] += self.features[:, None]
+        blocks = self.jacobian.reshape(*self._lead, self.d + self.k, self.k, -1)
+        blocks[..., self.d + inputs, inputs, :] += self.features[..., None, :]
 
     def points(self, parameters: Array) -> Array:
         return np.asarray(np.matvec(self.jacobian, parameters) + self.base)
@@ -162,4 +163,19 @@ class RowSurrogate(Surrogate):
         return np.asarray(np.vecmat(costs.evaluate(self.points(parameters))[1], self.jacobian))
 
     def offsets(self, parameters: Array) -> Array:
-        return np.asarray(np.matvec(parameters.reshape(len(parameters), self.k, -1), self.features))
+        matrices = parameters.reshape(*parameters.shape[:-1], self.k, -1)
+        return np.asarray(np.matvec(matrices, self.features))
+
+
+class SharedRowSurrogate(RowSurrogate):
+    """For a `lead` that ends in 1: each Jacobian serves all its rows in one matrix product."""
+
+    def points(self, parameters: Array) -> Array:
+        return np.asarray(parameters @ self.jacobian[..., 0, :, :].mT + self.base)
+
+    def gradients(self, costs: Costs, parameters: Array) -> Array:
+        return np.asarray(costs.evaluate(self.points(parameters))[1] @ self.jacobian[..., 0, :, :])
+
+    def offsets(self, parameters: Array) -> Array:
+        stacked = parameters.reshape(*parameters.shape[:-2], -1, self.features.shape[-1])
+        return np.asarray(stacked @ self.features.mT).reshape(*parameters.shape[:-1], self.k)

@@ -130,6 +130,11 @@ class Simulator:
         self._any_diverged = bool(self.diverged.any())
         self._rounds_left = self.last_round - int(self.rounds.max())
 
+    def revive(self) -> None:
+        """Let the copies that have diverged go on from x = 0, so that the others can finish."""
+        self.states[self.diverged] = 0
+        self.diverged[:] = self._any_diverged = False
+
     def cost_sequence(self, copy: int = 0) -> CostSequence:
         """All the costs of this copy's episode, for scoring in hindsight."""
         return self.require_started().sequence(copy)

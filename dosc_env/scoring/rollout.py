@@ -8,8 +8,8 @@ from dosc_env.model import budgets
 from dosc_env.scoring import tape
 from dosc_env.scoring.controller import Controller
 from dosc_env.scoring.driving import Playable, bare, check_options, with_own_wrapper
-from dosc_env.scoring.episode import Episode, Summary, checkpoints
-from dosc_env.scoring.problem import Problem
+from dosc_env.scoring.episode import Episode, Summary
+from dosc_env.scoring.tally import Tally
 
 
 def _prepared(env: Playable, controller: object) -> Playable:
@@ -27,52 +27,16 @@ def _prepared(env: Playable, controller: object) -> Playable:
 def _run(
     env: Playable, controller: Controller, seed: int | None, kept: list[tape.Block] | None
 ) -> Summary:
-    simulator = bare(env).simulator
-    scenario = simulator.scenario
-    horizon, n, d, _ = scenario.size
     if seed is None:
         seed = int(np.random.default_rng().integers(2**63))
-    marks = set(checkpoints(horizon).tolist())
-    totals, metrics = np.zeros(n), dict[str, float]()
-    agent_curves, disagreement_curve = [], []
-    t = since = clipped = 0
-    spread, mixed, watch = 0.0, 0.0, Stopwatch()
+    tally, watch = Tally(bare(env).simulator), Stopwatch()
+    numbers_mixed = 0.0
     for block in watch.over(tape.blocks(env, controller, seed)):
         if kept is not None:
             kept.append(block)
-        states, actions = block.points[..., :d], block.points[..., d:]
-        if scenario.metrics is not None:
-            local = simulator.cost_sequence().local(slice(t, t + len(states)))
-            for name, values in scenario.metrics(local, states, actions).items():
-                metrics[name] = metrics.get(name, 0.0) + float(values.sum()) / n
-        t += len(states)
-        totals += block.network_costs.sum(axis=0)
-        clipped += int(block.clipped.sum())
-        mixed = block.numbers_mixed
-        spread += np.square(states - states.mean(axis=1, keepdims=True)).sum()
-        if t in marks:
-            agent_curves.append(totals.copy())
-            disagreement_curve.append(np.sqrt(spread / (n * (t - since))))
-            spread, since = 0.0, t
-    adaptive = scenario.disturbance.adaptive
-    met = simulator.met_disturbances()[: t if adaptive else horizon]
-    problem = Problem.of(scenario, met, simulator.cost_sequence())
-    return Summary(
-        scenario_name=scenario.name,
-        seed=int(seed),
-        problem=problem,
-        diverged=simulator.diverged.item(),
-        rounds=t,
-        totals=totals,
-        cost_curve=np.reshape(agent_curves, (-1, n)).max(axis=1),
-        agent_curves=np.reshape(agent_curves, (-1, n)),
-        disagreement_curve=np.array(disagreement_curve),
-        clipped=clipped,
-        metrics=metrics,
-        seconds_per_round=watch.seconds / t,
-        numbers_mixed=mixed,
-        information=simulator.facts.information,
-    )
+        tally.add(block.points[:, None], block.network_costs[:, None], block.clipped[:, None])
+        numbers_mixed = block.numbers_mixed
+    return tally.summary(0, watch.seconds, numbers_mixed)
 
 
 def rollout_summary(env: Playable, controller: Controller, seed: int | None = None) -> Summary:

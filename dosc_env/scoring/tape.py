@@ -11,9 +11,8 @@ from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 from dosc_env.scoring import driving
 from dosc_env.scoring.controller import Controller
-from dosc_env.scoring.episode import checkpoints
+from dosc_env.scoring.tally import block_lengths
 
-_NUMBERS_PER_BLOCK = 500_000
 _ANOTHER_EPISODE = (
     "A wrapper changed the seed, or reset the environment in mid-episode, so this is not the "
     "episode of the seed: score without that wrapper."
@@ -34,12 +33,10 @@ class _Tape:
     """Fills blocks that end at every checkpoint, and tells the controller of each round."""
 
     def __init__(self, simulator: Simulator, controller: Controller, seed: int) -> None:
-        horizon, n, d, k = simulator.scenario.size
+        _, n, d, k = simulator.scenario.size
         self._simulator, self._controller, self._seed = simulator, controller, seed
         self._meter, self._shape = simulator.meter(), (n, d + k)
-        step = max(1, _NUMBERS_PER_BLOCK // (n * (d + k)))
-        ends = np.union1d(checkpoints(horizon), np.arange(step, horizon, step))
-        self._lengths = iter(np.diff(ends, prepend=0).tolist())
+        self._lengths = iter(block_lengths(simulator))
         self._row = self.rounds = 0
         self.full: list[Block] = []
 

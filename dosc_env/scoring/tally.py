@@ -1,0 +1,85 @@
+"""Adds up the rounds of every copy in a simulator, and makes a `Summary` of each."""
+
+import numpy as np
+
+from dosc_env.envs.simulator import Simulator
+from dosc_env.model.arrays import Array
+from dosc_env.scoring.episode import Summary, checkpoints
+from dosc_env.scoring.problem import Problem
+
+_NUMBERS_PER_BLOCK = 500_000
+
+
+def block_lengths(simulator: Simulator) -> list[int]:
+    """How many rounds to add at a time. A block ends at every checkpoint."""
+    horizon, n, d, k = simulator.scenario.size
+    step = max(1, _NUMBERS_PER_BLOCK // (simulator.copies * n * (d + k)))
+    ends = np.union1d(checkpoints(horizon), np.arange(step, horizon, step))
+    lengths: list[int] = np.diff(ends, prepend=0).tolist()
+    return lengths
+
+
+class Tally:
+    """The totals and curves so far. It keeps no trajectory."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        scenario, copies = simulator.scenario, simulator.copies
+        self._simulator = simulator
+        self._marks = set(checkpoints(scenario.horizon).tolist())
+        self._rounds = self._last_mark = 0
+        self._totals = np.zeros((copies, scenario.n_agents))
+        self._clipped = np.zeros(copies)
+        self._spread = np.zeros(copies)  # squared distances from the mean state, since that mark
+        self._metrics: list[dict[str, float]] = [{} for _ in range(copies)]
+        self._agent_curves: list[Array] = []
+        self._disagreement: list[Array] = []
+
+    def add(self, points: Array, network_costs: Array, clipped: Array) -> None:
+        """Take the next block of rounds. Each array leads with (rounds, copies, n)."""
+        _, n, d, _ = self._simulator.scenario.size
+        states = points[..., :d]
+        self._measure(states, points[..., d:])
+        self._rounds += len(points)
+        self._totals += network_costs.sum(axis=0)
+        self._clipped += clipped.sum(axis=(0, 2))
+        apart = states - states.mean(axis=2, keepdims=True)
+        self._spread += np.einsum("tcnd,tcnd->c", apart, apart)
+        if self._rounds in self._marks:
+            self._agent_curves.append(self._totals.copy())
+            rounds = self._rounds - self._last_mark
+            self._disagreement.append(np.sqrt(self._spread / (n * rounds)))
+            self._spread[:] = 0
+            self._last_mark = self._rounds
+
+    def _measure(self, states: Array, actions: Array) -> None:
+        """Add the scenario's own metrics."""
+        simulator, rounds = self._simulator, slice(self._rounds, self._rounds + len(states))
+        if (metrics := simulator.scenario.metrics) is None:
+            return
+        for copy, sums in enumerate(self._metrics):
+            local = simulator.cost_sequence(copy).local(rounds)
+            for name, values in metrics(local, states[:, copy], actions[:, copy]).items():
+                sums[name] = sums.get(name, 0.0) + float(values.sum()) / states.shape[2]
+
+    def summary(self, copy: int, seconds: float, numbers_mixed: float) -> Summary:
+        """One copy's run, which took that long in all, and mixed so many numbers a round."""
+        simulator, scenario = self._simulator, self._simulator.scenario
+        known = self._rounds if scenario.disturbance.adaptive else scenario.horizon
+        met = simulator.met_disturbances(copy)[:known]
+        curves = np.reshape([at[copy] for at in self._agent_curves], (-1, scenario.n_agents))
+        return Summary(
+            scenario_name=scenario.name,
+            seed=int(simulator.seeds[copy] or 0),
+            problem=Problem.of(scenario, met, simulator.cost_sequence(copy)),
+            diverged=bool(simulator.diverged[copy]),
+            rounds=self._rounds,
+            totals=self._totals[copy].copy(),
+            cost_curve=curves.max(axis=1),
+            agent_curves=curves,
+            disagreement_curve=np.array([at[copy] for at in self._disagreement]),
+            clipped=int(self._clipped[copy]),
+            metrics=self._metrics[copy],
+            seconds_per_round=seconds / self._rounds,
+            numbers_mixed=numbers_mixed,
+            information=simulator.facts.information,
+        )
