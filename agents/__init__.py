@@ -8,7 +8,7 @@ from agents.lqr.tuned_lqr import TunedLQR
 from agents.moved import register_old_paths
 from agents.mpc.centralized.controller import MPC
 from agents.mpc.distributed.controller import DistributedMPC
-from agents.online.controllers import DFC, DOSC, OSC, DistributedDFC, NewtonDOSC
+from agents.online.controllers import DFC, DOSC, OSC, DistributedDFC, NewtonDOSC, Tracker
 from agents.online.core import OnlineController
 from agents.online.rule import Rule
 from agents.online.surrogate import Surrogate
@@ -37,6 +37,7 @@ __all__ = [
     "SavedPolicy",
     "Setup",
     "Surrogate",
+    "Tracker",
     "TunedLQR",
     "Zero",
 ]

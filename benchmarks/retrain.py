@@ -18,7 +18,6 @@ from agents.rl.run import Run
 from agents.rl.shipped import file_name, fits
 from dosc_env import Scenario, Study
 from dosc_env.study.entrants import SHIPPED, build
-from dosc_env.study.spec import SUITES
 
 FOLDER = Path(agents.rl.__file__).parent / "trained"
 _UNITLESS = "weight_", "skip_", "message_factors"
@@ -38,7 +37,7 @@ def _run(scenario: Scenario, learner: str, track: str, seed: int) -> Run:
 
 def trainings() -> list[Training]:
     found = {}
-    for study in map(Study.load, SUITES):
+    for study in map(Study.load, ("all", "tracks")):
         for entrant in study.controllers:
             seeds = range((entrant.training_seeds or 1) * SHIPPED[entrant.name].learns_offline)
             for name, scenario in study.scenarios.items():

@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from dosc_env.scoring.rollout import rollout, rollout_summary
     from dosc_env.study.entrants import Entrant
     from dosc_env.study.results import Run
+    from dosc_env.study.search_space import Range
     from dosc_env.study.spec import Study
+    from dosc_env.study.tuning import training_cost
 
 # Making an environment needs none of these, so each is imported when it is first used.
 _LATER = {
@@ -38,7 +40,9 @@ _LATER = {
     "scoring.rollout": ("rollout", "rollout_summary"),
     "study.entrants": ("Entrant",),
     "study.results": ("Run",),
+    "study.search_space": ("Range",),
     "study.spec": ("Study",),
+    "study.tuning": ("training_cost",),
     "theory": ("theory",),
     "toolkit": ("toolkit",),
 }
@@ -53,6 +57,7 @@ __all__ = [
     "FunctionController",
     "LinearSystem",
     "Network",
+    "Range",
     "Results",
     "Run",
     "Scenario",
@@ -81,6 +86,7 @@ __all__ = [
     "score",
     "theory",
     "toolkit",
+    "training_cost",
     "vector_env",
 ]
 

@@ -81,7 +81,7 @@ def benchmark(
     """Run a study. A controller that raises, hangs or diverges marks its own runs alone.
 
     Args:
-        study: A `Study`, a study file, or a shipped suite: "standard", "recordings" or "tracks".
+        study: A `Study`, a study file, or the name of a shipped suite, such as "all".
         out: Each finished run is stored in this folder at once, and the report is written at
             the end. The same call then does only what is missing, damaged or failed.
         jobs: How many run at a time, by default one for each core.
@@ -125,6 +125,7 @@ def compare(
     timeout: float | None = None,
     information: str | Iterable[str] = "full",
     training_seeds: int = 1,
+    tune: int = 0,
     **overrides: object,
 ) -> Results:
     """`benchmark` for one scenario.
@@ -141,10 +142,11 @@ def compare(
         timeout: The seconds that one run, training or check may take.
         information: A track or a list of them, as for `Study`.
         training_seeds: How many times each learner is trained.
+        tune: How many trials each controller gets over its `search_space`.
         **overrides: Those of `Scenario.replace`, such as `horizon` or `private`.
     """
     case = load_scenario(scenario, **overrides)
-    study = Study([case], controllers, seeds, case.name, information, training_seeds)
+    study = Study([case], controllers, seeds, case.name, information, training_seeds, tune=tune)
     return benchmark(
         study, out, jobs=jobs, backend=backend, address=address, progress=progress, timeout=timeout
     )

@@ -7,7 +7,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from agents.estimators.observer.detectable import observer_gain
-from dosc_env import Controller, Facts, LinearSystem
+from dosc_env import Controller, Facts, LinearSystem, Range
 from dosc_env.errors import InputError
 from dosc_env.toolkit import Array, checks, is_stable, lyapunov, reciprocal, riccati_gain
 
@@ -90,7 +90,15 @@ def kalman_gain(system: LinearSystem, W: Array, V: Array) -> Array | None:
     return gain if is_stable(A - A @ gain @ C) else None
 
 
+def _checked(name: str, weight: ArrayLike | None) -> Array | None:
+    if isinstance(weight, int | float):
+        return np.array(checks.number(name, weight))
+    return None if weight is None else checks.weight_matrices(name, weight)
+
+
 def _weight(name: str, given: Array | None, size: int) -> Array:
+    if given is not None and not given.ndim:
+        return given * np.eye(size)
     if given is not None and given.shape != (size, size):
         raise InputError(f"LQR needs {name} of shape {(size, size)}, not {given.shape}.")
     return np.eye(size) if given is None else given
@@ -104,7 +112,7 @@ class LQR(_StateFeedback):
     too, unless you give them.
 
     Args:
-        Q: The weight on the state, shape (d, d).
+        Q: The weight on the state, shape (d, d). For each of the four, a number is that times I.
         R: The weight on the action, shape (k, k).
         W: For the filter, the covariance of w, shape (d, d); by default I.
         V: For the filter, the covariance of the sensors' noise, shape (p, p); by default I.
@@ -116,6 +124,15 @@ class LQR(_StateFeedback):
 
     _tracks = ("full", "output", "bandit")
 
+    def search_space(self, facts: Facts) -> dict[str, Range]:
+        """One price for all the inputs, about the one at which an input costs what it moves.
+
+        Args:
+            facts: The environment's.
+        """
+        reach = float(np.linalg.norm(facts.system.B, 2)) ** 2 or 1.0
+        return {"R": Range(1e-3 * reach, 1e4 * reach, log=True)}
+
     def __init__(
         self,
         Q: ArrayLike | None = None,
@@ -125,10 +142,7 @@ class LQR(_StateFeedback):
         V: ArrayLike | None = None,
     ) -> None:
         given = {"Q": Q, "R": R, "W": W, "V": V}
-        self._Q, self._R, self._W, self._V = (
-            None if weight is None else checks.weight_matrices(name, weight)
-            for name, weight in given.items()
-        )
+        self._Q, self._R, self._W, self._V = (_checked(*pair) for pair in given.items())
         if any(weight is not None for weight in given.values()):
             self.knows = ("model", "given weights")
 
@@ -203,6 +217,8 @@ class HInfinity(_StateFeedback):
         margin: The bound that it guarantees, `level`, over the least attainable one, which
             bisection finds. The problem is ill-conditioned at the least level itself.
     """
+
+    search_space = {"margin": Range(1.001, 4.0, log=True)}
 
     def __init__(self, margin: float = 1.05) -> None:
         self._margin = checks.number("margin", margin, 1.001)

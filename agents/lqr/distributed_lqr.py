@@ -6,7 +6,7 @@ from agents.lqr.covariances import project
 from agents.lqr.probing import KINK_WIDTH, REACH, Sizes
 from agents.lqr.regulator import tuned
 from agents.numerics.scales import low_gain
-from dosc_env import Controller, Facts, Feedback
+from dosc_env import Controller, Facts, Feedback, Range
 from dosc_env.errors import InputError
 from dosc_env.toolkit import Array, checks, local_model, lyapunov, reciprocal
 
@@ -54,6 +54,7 @@ class DistributedLQR(Controller):
     """
 
     knows = ("model", "own cost", "neighbours")
+    search_space = {"step_size": Range(0.1, 100.0, log=True), "decay": Range(0, 1)}
 
     def __init__(self, step_size: float = 10.0, decay: float = 0.75) -> None:
         self._step_size = checks.positive("step_size", step_size)

@@ -36,7 +36,9 @@ class BatchedAlgorithm1:
         steps, radii = np.transpose(settings)
         # A centre has one M for each w that its agents meet.
         rows = lead[-1] if setup.centralized else facts.n_agents
-        self._rule = Algorithm1(surrogate, setup, Settings(steps[:, None, None], Ball(radii[:, None])))
+        self._rule = Algorithm1(
+            surrogate, setup, Settings(steps[:, None, None], Ball(radii[:, None]))
+        )
         self._rule.parameters = np.zeros((lead[0], len(settings), rows, surrogate.size))
         talks = setup.centralized or len(facts.network.links) > 0
         self.numbers_sent = surrogate.size if talks else 0

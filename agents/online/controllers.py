@@ -3,25 +3,29 @@
 import hashlib
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import dosc_env
 from agents.distributed.player import Player
 from agents.distributed.setup import Setup
-from agents.online import algorithm1
+from agents.online import algorithm1, plain_search
 from agents.online.adaptive import AdaptiveGradient
 from agents.online.batch import BatchedAlgorithm1
 from agents.online.core import Bank, Gain, OnlineController, spectral_bank
 from agents.online.newton import Newton
 from agents.online.projections import Ball, TheoremSet
-from agents.online.rule import Rule
+from agents.online.rule import NoLearning, Rule
 from agents.online.settings import FILTERS, LAGS, PolicySettings
 from agents.settings import Changes
+from dosc_env import Range
 from dosc_env import filters as banks
 from dosc_env.toolkit import Array, checks
 
 if TYPE_CHECKING:
     from dosc_env.theory import Constants
+
+_PLAIN_FILTERS = 6
+_STEP_SHARES = {"settings.gradient.step_share": Range(0.05, 2.0, log=True)}
 
 
 class _Shipped(OnlineController):
@@ -41,14 +45,17 @@ class _Shipped(OnlineController):
 
     def _as_algorithm1(self, settings: algorithm1.Settings) -> Self:
         self._recipe = settings
-        self._guard = False
+        self.guarded = False
+        self.search_space = {}
         return self
 
-    def _as_plain(self, step_size: float, radius: float) -> Self:
+    def _as_plain(self, step_size: float, radius: float, banks: plain_search.Banks) -> Self:
         step_size = checks.number("step_size", step_size)
         radius = checks.positive("radius", radius)
         self._plain = step_size, radius
-        return self._as_algorithm1(algorithm1.Settings(step_size, Ball(radius)))
+        self._as_algorithm1(algorithm1.Settings(step_size, Ball(radius)))
+        self.search_space = partial(plain_search.search_space, banks)
+        return self
 
     def batch_key(self, facts: dosc_env.Facts) -> str | None:
         """For studies: equal for plain controllers that differ only in their step and radius.
@@ -108,13 +115,24 @@ class _Spectral(_Shipped):
         super().__init__(bank, base_gain, bias, settings)
 
 
+def _plain_filters(gamma: float, memory: int) -> tuple[Array, dict[str, Any]]:
+    count = min(_PLAIN_FILTERS, banks.rank(gamma, memory))
+    return banks.spectral(gamma, memory, count), {
+        "gamma": gamma,
+        "memory": memory,
+        "filters": count,
+    }
+
+
 class _SpectralGradient(_Spectral):
+    search_space = {"filters": [2, 4, 6], **_STEP_SHARES}
+
     @classmethod
     def plain(
         cls,
         gamma: float = 0.1,
         memory: int = 40,
-        filters: int = 6,
+        filters: int = _PLAIN_FILTERS,
         step_size: float = 1e-3,
         radius: float = 10.0,
         base_gain: Gain = None,
@@ -127,10 +145,10 @@ class _SpectralGradient(_Spectral):
             filters: h.
             step_size: η.
             radius: That of the ball.
-            base_gain: K₀, shape (k, d); None for none.
+            base_gain: K₀, shape (k, d); None for none; or a name, as for `OnlineController`.
         """
         made = cls(gamma=gamma, memory=memory, filters=filters, base_gain=base_gain, bias=False)
-        return made._as_plain(step_size, radius)
+        return made._as_plain(step_size, radius, _plain_filters)
 
 
 class DOSC(_SpectralGradient):
@@ -163,6 +181,10 @@ class NewtonDOSC(_Spectral):
     """
 
     _RULE = Newton
+    search_space = {
+        "filters": [2, 4, 6],
+        "settings.newton.prior_rounds": Range(0.3, 30.0, log=True),
+    }
 
     def check(self, facts: dosc_env.Facts) -> None:
         super().check(facts)
@@ -175,11 +197,23 @@ class NewtonDOSC(_Spectral):
         return super().make_player(setup)
 
 
+class Tracker(_Spectral):
+    """What `DOSC` plays with its learner switched off: the guard, its LQ tracker, and M = 0."""
+
+    _RULE = NoLearning
+
+
+def _plain_lags(gamma: float, memory: int) -> tuple[Array, dict[str, Any]]:
+    return banks.lags(memory), {"memory": memory}
+
+
 def _lags(memory: int, system: dosc_env.LinearSystem, gain: Array) -> Array:
     return banks.lags(memory)
 
 
 class _Lagged(_Shipped):
+    search_space = {"memory": Range(1, 16, log=True, integer=True), **_STEP_SHARES}
+
     def __init__(
         self,
         *,
@@ -213,10 +247,10 @@ class _Lagged(_Shipped):
             memory: The number of lags.
             step_size: η.
             radius: That of the Frobenius ball.
-            base_gain: K₀, shape (k, d); None for none.
+            base_gain: K₀, shape (k, d); None for none; or a name, as for `OnlineController`.
         """
         made = cls(memory=memory, base_gain=base_gain, bias=False)
-        return made._as_plain(step_size, radius)
+        return made._as_plain(step_size, radius, _plain_lags)
 
 
 class DFC(_Lagged):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import attrgetter
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +15,7 @@ from agents.online.adaptive import AdaptiveGradient
 from agents.online.counterfactual import CounterfactualRollout
 from agents.online.newton import Newton
 from agents.online.per_agent import Centre, RowByRow
-from agents.online.rule import Rule
+from agents.online.rule import NoLearning, Rule
 from agents.online.settings import FILTERS, ONLINE_SECTIONS, PolicySettings
 from agents.online.surrogate import RowSurrogate, Surrogate
 from agents.safeguard.base_policy import BasePolicy
@@ -28,6 +29,13 @@ from dosc_env.toolkit import Array, checks
 
 Gain = ArrayLike | str | None
 Bank = ArrayLike | Callable[[LinearSystem, Array], Array]
+
+# Stabilising gains that need no cost. All but the first follow the units of the plant.
+NAMED_GAINS: dict[str, Callable[[LinearSystem], Array]] = {
+    "lqr": attrgetter("neutral_gain"),
+    "high": partial(high_gain, rounds=3.0),
+    "moderate": partial(high_gain, rounds=15.0),
+}
 
 
 def spectral_bank(
@@ -50,8 +58,9 @@ class OnlineController(CertaintyEquivalentTeam):
         rule: `rule(surrogate, setup)` makes the `Rule` that learns M; a subclass of `Rule` will do.
         bank: The filters, shape (memory, count), or `bank(system, K₀)` that gives them.
         surrogate: `Surrogate`, or a subclass of it.
-        base_gain: K₀, shape (k, d); None for none; "lqr" for the neutral LQR gain; "auto" for the
-            LQ tracker of the costs heard of so far, or without the guard the neutral gain.
+        base_gain: K₀, shape (k, d); None for none; "lqr" for the neutral LQR gain; "high" or
+            "moderate" for `toolkit.natural_gain` over 3 or 15 rounds; "auto" for the LQ tracker of
+            the costs heard of so far, or without the guard the neutral gain.
         bias: Whether to learn a constant term too, which tracking needs.
         guard: Whether to play only as much of M as has been paying off.
         centralized: One M, learned from the mean of all the costs; one for each agent if they
@@ -76,14 +85,14 @@ class OnlineController(CertaintyEquivalentTeam):
             raise InputError("rule and surrogate must be classes or functions, not instances.")
         self._base_gain: Array | str | None = None
         if isinstance(base_gain, str):
-            self._base_gain = checks.one_of("base_gain", base_gain, ("auto", "lqr"))
+            self._base_gain = checks.one_of("base_gain", base_gain, ("auto", *NAMED_GAINS))
         elif base_gain is not None:
             self._base_gain = checks.real_array("base_gain", base_gain)
         self._recipe = rule
         self._bank = bank
         self._surrogate = surrogate
         self._bias = checks.flag("bias", bias)
-        self._guard = checks.flag("guard", guard)
+        self.guarded = checks.flag("guard", guard)
         sections = (*ONLINE_SECTIONS, *SAFEGUARD_SECTIONS, *ESTIMATOR_SECTIONS)
         self._settings = Settings.of(settings, sections)
         self._auto = isinstance(base_gain, str) and base_gain == "auto"
@@ -96,7 +105,7 @@ class OnlineController(CertaintyEquivalentTeam):
     def _make_player(self, setup: Setup) -> Player:
         system = setup.facts.system
         gain = self._given_gain(system)
-        if not self._guard:
+        if not self.guarded:
             return self._make_rule(gain, setup)
         if not self._auto:
             learner = CounterfactualRollout(self._make_rule(gain, setup))
@@ -106,7 +115,7 @@ class OnlineController(CertaintyEquivalentTeam):
 
     def _given_gain(self, system: LinearSystem) -> Array:
         if isinstance(self._base_gain, str):
-            return system.neutral_gain
+            return NAMED_GAINS["lqr" if self._auto else self._base_gain](system)
         return system.stabilising_gain("base_gain", self._base_gain)
 
     def _filters(self, system: LinearSystem, gain: Array) -> Array:
@@ -121,7 +130,9 @@ class OnlineController(CertaintyEquivalentTeam):
     def _make_rule(self, gain: Array, setup: Setup) -> Rule:
         system = setup.facts.system
         bank = self._filters(system, gain)
-        large = self._guard and self._auto and gain.size > self._settings[PolicySettings].large_gain
+        large = (
+            self.guarded and self._auto and gain.size > self._settings[PolicySettings].large_gain
+        )
         view = {"view": gain} if large and len(gain) < system.state_size else {}
 
         def made(surrogates: Callable[..., Surrogate], setup: Setup) -> Rule:
@@ -132,10 +143,8 @@ class OnlineController(CertaintyEquivalentTeam):
         if setup.facts.common_disturbance:
             return made(self._surrogate, setup)
         # Only our own rules and surrogate are known to expect an axis of rows on w.
-        ours = (
-            self._recipe in (AdaptiveGradient, Newton) or type(self._recipe) is algorithm1.Settings
-        )
-        if ours and self._surrogate is Surrogate:
+        ours = self._recipe in (AdaptiveGradient, Newton, NoLearning)
+        if (ours or type(self._recipe) is algorithm1.Settings) and self._surrogate is Surrogate:
             return made(partial(RowSurrogate, (setup.rows,)), setup)
         return RowByRow(partial(made, self._surrogate), setup)
 

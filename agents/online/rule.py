@@ -82,3 +82,15 @@ class Rule(ABC):
         Args:
             mixed: The P-weighted mix of the messages, shape (rows, message_size).
         """
+
+
+class NoLearning(Rule):
+    """M stays 0, and nothing is sent."""
+
+    message_size = 0
+
+    def send(self, costs: Costs) -> Array:
+        return np.empty((self.setup.rows, 0))
+
+    def receive(self, mixed: Array) -> None:
+        pass

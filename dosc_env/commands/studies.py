@@ -11,7 +11,7 @@ from dosc_env.commands import arguments
 from dosc_env.scenarios import load_scenario
 from dosc_env.study import runner
 from dosc_env.study.entrants import DEFAULT, SHIPPED, Entrant
-from dosc_env.study.spec import Study
+from dosc_env.study.spec import SUITES, Study, changed
 
 _CONTROLLERS_HELP = "short names (see `dosc list`), module:Class, file.py:Class or saved policies"
 
@@ -55,7 +55,8 @@ def compare(options: Namespace) -> int:
     """Score controllers on the same episodes of one scenario."""
     scenario = load_scenario(options.scenario, **arguments.overrides(options))
     controllers = [_as_asked(Entrant(name), options) for name in options.controllers]
-    study = Study([scenario], controllers, options.seeds, scenario.name, options.information)
+    tracks, tune = options.information, options.tune or 0
+    study = Study([scenario], controllers, options.seeds, scenario.name, tracks, tune=tune)
     return _run(study, options, Path(options.scenario).stem)
 
 
@@ -67,8 +68,8 @@ def benchmark(options: Namespace) -> int:
         _as_asked(listed.get(name) or Entrant(name), options)
         for name in options.controllers or listed
     ]
-    seeds = study.seeds if options.seeds is None else options.seeds
-    study = Study(study.scenarios, chosen, seeds, study.name, study.information)
+    given = {name: getattr(options, name) for name in ("seeds", "tune")}
+    study = changed(study, chosen, **{name: n for name, n in given.items() if n is not None})
     return _run(study, options, Path(options.study).stem)
 
 
@@ -104,6 +105,9 @@ def _add_running(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--retrain", action="store_true", help="train our baselines even where a policy is shipped"
     )
+    parser.add_argument(
+        "--tune", type=int, metavar="TRIALS", help="for each controller, over its search space"
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="default: results/NAME")
     arguments.add_jobs(parser)
     parser.add_argument("--backend", choices=runner.BACKENDS, default="joblib")
@@ -123,7 +127,7 @@ def add_to(add_command: arguments.AddCommand) -> None:
     _add_running(parser)
 
     parser = add_command("benchmark", benchmark)
-    parser.add_argument("study", help='a TOML file, "standard", "recordings" or "tracks"')
+    parser.add_argument("study", help=f"a TOML file, or one of {', '.join(SUITES)}")
     arguments.add_overrides(parser)
     arguments.add_information(parser, several=True, default=None)
     parser.add_argument("--seeds", type=int, metavar="N", help="0 to N-1 (default: the study's)")

@@ -34,6 +34,10 @@ class Controller(ABC):
         env_options: Observation and message options that a study builds its environment with.
         env_wrapper: None, or a function that puts its wrappers on a bare `parallel_env`. `rollout`
             and studies then play through them.
+        search_space: What `--tune` may vary: for some keywords of its class, a list of values or a
+            `Range`. It may be a list of such dictionaries, or a method that makes either from the
+            `facts`, and from the training `scenario` if it has a parameter of that name.
+        guarded: Whether a safeguard may play in place of its learner. The tables say so.
         facts: The public facts of the episode under way.
         rng: A stream fixed by the episode's seed, apart from the environment's streams.
     """
@@ -42,6 +46,8 @@ class Controller(ABC):
     numbers_sent: int | None = None
     env_options: Mapping[str, Any] = {}
     env_wrapper: Callable[..., Any] | None = None
+    search_space: Any = {}
+    guarded: bool = False
     facts: Facts
     rng: np.random.Generator
 

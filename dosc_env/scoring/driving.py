@@ -36,7 +36,10 @@ def bare(env: object) -> Bare:
             "that was trained on one through dosc_env.as_controller."
         )
     if found.simulator.options.training:
-        raise InputError("With training=True no seed plays a scored episode: leave it out here.")
+        raise InputError(
+            "With training=True no seed plays a scored episode: leave it out here. To tune, call "
+            "dosc_env.training_cost, which plays those episodes."
+        )
     return found
 
 

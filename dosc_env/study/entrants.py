@@ -25,6 +25,7 @@ class Shipped(NamedTuple):
     target: str
     description: str
     options: Mapping[str, object] = {}
+    needs_tuning: bool = False
 
     @property
     def learns_offline(self) -> bool:
@@ -33,12 +34,23 @@ class Shipped(NamedTuple):
 
 _READY = {"shipped": True}
 _CENTRAL = _READY | {"centralized": True}
+
+
+def _plain(target: str, description: str) -> Shipped:
+    return Shipped(f"agents:{target}.plain", description, {"base_gain": "lqr"}, needs_tuning=True)
+
+
 SHIPPED = {
-    "dosc": Shipped("agents:DOSC", "distributed online spectral control"),
+    "dosc-plain": _plain("DOSC", "the paper's Algorithm 1, with a tuned step"),
+    "osc-plain": _plain("OSC", "the same at a centre: online spectral control"),
+    "dfc-plain": _plain("DFC", "disturbance-feedback control at a centre, with a tuned step"),
+    "distributed-dfc-plain": _plain("DistributedDFC", "Algorithm 1 on lags, in place of filters"),
+    "dosc": Shipped("agents:DOSC", "D-OSC with a step that sets itself, under the guard"),
     "newton-dosc": Shipped("agents:NewtonDOSC", "second-order D-OSC, with no step size"),
     "osc": Shipped("agents:OSC", "centralized online spectral control"),
     "dfc": Shipped("agents:DFC", "centralized disturbance-feedback control"),
     "distributed-dfc": Shipped("agents:DistributedDFC", "DFC with D-OSC's gossip"),
+    "tracker": Shipped("agents:Tracker", "`dosc` with its learner switched off"),
     "lqr": Shipped("agents:LQR", "LQR with neutral weights"),
     "tuned-lqr": Shipped("agents:TunedLQR", "centralized LQR for the mean of the costs so far"),
     "distributed-lqr": Shipped("agents:DistributedLQR", "Chang and Shahrampour's online SDP"),
@@ -96,6 +108,8 @@ class Entrant:
         name: What the tables call it; by default the text given, or the class's name.
         folder: Where its file, module or policy is looked for.
         training_seeds: How many times it is trained, if it trains; by default as the study says.
+        sweep: A list of values for each of some options. A study then has an entry for each
+            combination, named as in "dosc-plain step_size=0.01".
     """
 
     controller: ControllerLike
@@ -103,6 +117,7 @@ class Entrant:
     name: str = ""
     folder: Path = Path()
     training_seeds: int | None = None
+    sweep: Mapping[str, object] | None = None
 
     def __post_init__(self) -> None:
         checks.instance("options", self.options, Mapping, "{filters = 8}")

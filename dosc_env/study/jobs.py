@@ -5,7 +5,9 @@ import pickle
 import sys
 import time
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,10 +20,12 @@ from dosc_env.errors import NoAnswerError
 from dosc_env.model.recordings import for_training
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.seeds import Streams, seed_globals
+from dosc_env.scoring.batched import Batchable, rollout_batch
 from dosc_env.scoring.controller import Controller, Trainable
+from dosc_env.scoring.episode import Summary
 from dosc_env.scoring.problem import Problem
 from dosc_env.scoring.rollout import rollout_summary
-from dosc_env.study import learning, references
+from dosc_env.study import learning, references, tuning
 from dosc_env.study.deadline import NO_DEADLINE, Deadline
 from dosc_env.study.entrants import Source, made, modules_of
 from dosc_env.study.inspection import inspect_controller, stated
@@ -29,6 +33,7 @@ from dosc_env.study.process_state import restored
 from dosc_env.study.provenance import fingerprint
 from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record
+from dosc_env.study.settings import Values, with_values
 from dosc_env.study.store import library_versions
 from dosc_env.study.tracks import FULL, options_on
 
@@ -47,11 +52,18 @@ class Parcel:
         user_code: The files that it was loaded from, if it was given by name.
         whole: Its source with all of the user's classes and their data inside, for a worker on
             which those files cannot be run, as they read others that it lacks.
+        settings: What tuning tries or has chosen, over its own options.
     """
 
     pickled: bytes = b""
     user_code: UserCode | None = None
     whole: bytes | None = None
+    settings: Values = field(default_factory=dict)
+
+    @property
+    def identity(self) -> tuple[bytes, str]:
+        """Equal for parcels that give the same controller."""
+        return self.pickled, repr(self.settings)
 
     def opened(self) -> Source:
         """A fresh copy of the source. Call it within `modules_of(user_code)`."""
@@ -60,8 +72,8 @@ class Parcel:
         except Exception:
             if self.whole is None:
                 raise
-            return Parcel(self.whole).opened()
-        return source
+            source = pickle.loads(self.whole)
+        return with_values(source, self.settings)
 
 
 @dataclass(frozen=True)
@@ -73,6 +85,9 @@ class Job:
         agents: The digest of the `agents` that the caller has imported, if the job may use it.
         owner: Names the entrant, if the job runs code that is not ours. Such code may do anything
             to its process, which therefore serves nobody else afterwards.
+        budget: What an "inspection" is to find trials for.
+        batch_key: Equal for runs, or trials, that can be played as one array.
+        members: The jobs that a "batch" stands for.
     """
 
     kind: str
@@ -80,11 +95,14 @@ class Job:
     code: str
     scenario: bytes
     seed: int = 0
-    parcel: Parcel = Parcel()
+    parcel: Parcel = field(default_factory=Parcel)
     policy: bytes | None = None
     information: str = FULL
     agents: str | None = None
     owner: str | None = None
+    budget: tuning.Budget = field(default_factory=tuning.Budget)
+    batch_key: str | None = None
+    members: tuple["Job", ...] = ()
 
 
 def failure(message: str, details: str = "") -> Record:
@@ -100,6 +118,10 @@ def _compare(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
     w, costs = scenario.draw_disturbances(streams.disturbance), scenario.draw_costs(streams.cost)
     problem = Problem.of(scenario, w, costs)
     return references.comparators(problem, scenario.state_limit)
+
+
+def _refer(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
+    return references.reference(scenario, job.seed)
 
 
 def _source(job: Job) -> Source:
@@ -127,9 +149,24 @@ def _call(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
 
 
 def _inspect(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
-    return {
-        "inspection": inspect_controller(job.parcel.opened(), scenario, job.information, deadline)
-    }
+    source = job.parcel.opened()
+    found = inspect_controller(source, scenario, job.information, deadline, job.budget)
+    return {"inspection": found}
+
+
+def _trial_record(cost: float) -> Record:
+    return {"training_cost": cost} if math.isfinite(cost) else {"status": "diverged"}
+
+
+def _held_out(scenario: Scenario) -> Scenario:
+    return replace(for_training(scenario), metrics=None)  # a trial has no use for them
+
+
+def _try(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
+    source = _source(job)
+    with deadline.running():
+        controller = made(source, "The factory")
+        return _trial_record(tuning.mean_cost(_held_out(scenario), controller, job.information))
 
 
 def _train(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
@@ -153,11 +190,19 @@ def _run(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
         controller = _ready(source, job)
         env = DoscParallelEnv(scenario, **options_on(controller, job.information))
         summary = rollout_summary(env, controller, job.seed)
+    steps = getattr(controller, "training_steps", None)
+    record = _run_record(summary, scenario, controller.numbers_sent)
+    record["training_steps"] = None if steps is None else int(steps)
+    if job.policy is not None:  # what it uses may have been settled by its training
+        record["knows"] = stated(controller)
+    return record
+
+
+def _run_record(summary: Summary, scenario: Scenario, sent: float | None) -> Record:
     if not np.isfinite([*summary.totals, *summary.metrics.values()]).all():
         raise NoAnswerError(
             "The total cost or a metric overflowed: pose the scenario in smaller units."
         )
-    sent, steps = controller.numbers_sent, getattr(controller, "training_steps", None)
     declared, counted = None if sent is None else math.ceil(sent), math.ceil(summary.numbers_mixed)
     record: Record = {
         "status": summary.status,
@@ -174,15 +219,34 @@ def _run(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
         "seconds_per_round": summary.seconds_per_round,
         "numbers_sent": max(declared or 0, counted) if counted else declared,
         "numbers_declared": declared,
-        "training_steps": None if steps is None else int(steps),
+        "training_steps": None,
     }
-    if job.policy is not None:  # what it uses may have been settled by its training
-        record["knows"] = stated(controller)
     if scenario.private or len(scenario.starts) > 1:  # each agent has comparators of its own
         record["agent_curves"] = np.asarray(summary.agent_curves).T.tolist()
     if scenario.disturbance.adaptive and not summary.diverged:
         record["comparators"] = references.comparators(summary.problem, scenario.state_limit)
     return record
+
+
+def _batch(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
+    """The `records` of the members that finished, by key. The others are to be played alone."""
+    parcels = {member.parcel.identity: member.parcel for member in job.members}
+    controllers = [cast(Batchable, made(parcel.opened(), "It")) for parcel in parcels.values()]
+    places = {identity: place for place, identity in enumerate(parcels)}
+    are_trials = job.members[0].kind == "trial"
+    seeds = tuning.SEEDS if are_trials else sorted({member.seed for member in job.members})
+    played, sent = rollout_batch(
+        _held_out(scenario) if are_trials else scenario, controllers, seeds
+    )
+    records = {}
+    for member in job.members:
+        place = places[member.parcel.identity]
+        if are_trials:
+            costs = [played[place, s].cost if (place, s) in played else math.inf for s in seeds]
+            records[member.key] = _trial_record(fmean(costs))
+        elif (summary := played.get((place, member.seed))) is not None:
+            records[member.key] = _run_record(summary, scenario, sent) | {"batch": len(played)}
+    return {"records": records}
 
 
 def _check(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
@@ -206,12 +270,15 @@ def _check(job: Job, scenario: Scenario, deadline: Deadline) -> Record:
 
 
 _WORK = {
+    "batch": _batch,
     "call": _call,
     "check": _check,
     "comparator": _compare,
     "inspection": _inspect,
+    "reference": _refer,
     "run": _run,
     "training": _train,
+    "trial": _try,
 }
 
 

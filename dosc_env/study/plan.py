@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import os
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from dosc_env.errors import InputError
 from dosc_env.model import recordings
 from dosc_env.model.scenario import Scenario
 from dosc_env.scoring.controller import Controller
-from dosc_env.study import tracks
+from dosc_env.study import tracks, tuning
 from dosc_env.study.backends.base import Backend
 from dosc_env.study.deadline import NO_DEADLINE
 from dosc_env.study.entrants import Entrant, Loaded, Source, modules_of
@@ -24,7 +24,8 @@ from dosc_env.study.provenance.named_paths import NamedPaths, Watch
 from dosc_env.study.provenance.pickling import pickled, pickled_as_it_is
 from dosc_env.study.provenance.user_code import UserCode
 from dosc_env.study.records import Record, key_of
-from dosc_env.study.spec import Study
+from dosc_env.study.settings import Values, with_values
+from dosc_env.study.spec import Study, sweeps_of
 
 _Changed = Callable[[], set[str]]  # names the paths that have changed since they were hashed
 
@@ -47,6 +48,28 @@ class _Contender(NamedTuple):
     owner: str | None
     process: ProcessState  # as the import of its files left it
     changed: _Changed = set
+    batch_key: str | None = None
+
+    def having(self, settings: Values) -> "_Contender":
+        """With these over its own options."""
+        if not settings:
+            return self
+        return self._replace(
+            loaded=self.loaded._replace(source=with_values(self.loaded.source, settings)),
+            description=self.description | {"settings": settings},
+            parcel=dataclasses.replace(self.parcel, settings=settings),
+        )
+
+
+class _Search(NamedTuple):
+    """One entrant's tuning on one scenario and track. `trials` has each one's settings, by key."""
+
+    place: Record
+    contender: _Contender
+    case: _Case
+    budget: tuning.Budget
+    trials: dict[str, Values]
+    note: str
 
 
 def _require_callable(source: Source, name: str) -> None:
@@ -67,7 +90,8 @@ class Plan:
         outputs: The files and folders that the study will write.
 
     Attributes:
-        jobs: By key. A run that needs a policy has none yet.
+        jobs: By key. A run that needs a policy has none yet, and the runs of a controller that
+            has trials are added by `add_tuned_runs`.
         settings: What each key is the hash of.
         outlines: Each key's scenario, as the manifest has it.
         trainings: The key of the training that a run or a check waits for.
@@ -88,7 +112,8 @@ class Plan:
         self._watched: dict[str, tuple[_Changed, ...]] = {}
         self._ships_code, self._code = ships_code, code_digest()
         self._seeds, self._inspector = study.seeds, inspector
-        self._tracks = study.information
+        self._tracks, self._tune = study.information, study.tune
+        self._searches: list[_Search] = []
         self.jobs: dict[str, Job] = {}
         self.settings: dict[str, Record] = {}
         self.outlines: dict[str, Record] = {}
@@ -102,15 +127,27 @@ class Plan:
             "tracks": list(study.information),
             "runs": [],
             "declined": [],
+            "tunings": [],
         }
+        for kind, swept in sweeps_of(study).items():
+            for name in swept.keys() & self.manifest[kind].keys():
+                self.manifest[kind][name]["swept"] = swept[name]._asdict()
         cases = {name: self._case(scenario, name) for name, scenario in study.scenarios.items()}
         contenders = {}
         for entrant in study.controllers:
             with restored():
                 contenders[entrant.name] = self._contender(entrant)
-        for name, contender in contenders.items():
+        for entrant in study.controllers:
             for scenario, case in cases.items():
-                self._add_tracks(name, contender, scenario, case)
+                self._add_tracks(entrant, contenders[entrant.name], scenario, case)
+
+    def add_tuned_runs(self, trials: Mapping[str, Record]) -> None:
+        """Given every trial's record by key, plan the runs of the settings that did best."""
+        for search in self._searches:
+            self._add_chosen(search, [trials[key] for key in search.trials])
+        listed = {"controller": "controllers", "scenario": "scenarios", "information": "tracks"}
+        order = {key: list(self.manifest[kind]) for key, kind in listed.items()}
+        self.manifest["runs"].sort(key=lambda run: [order[key].index(run[key]) for key in order])
 
     def changed_paths(self, key: str) -> list[str]:
         """The paths behind a job that are no longer what its key stands for."""
@@ -150,18 +187,20 @@ class Plan:
         trainings = entrant.training_seeds or 1
         return _Contender(loaded, description, parcel, reach, trainings, owner, ProcessState.now())
 
-    def _inspect(self, contender: _Contender, case: _Case) -> Record:
+    def _inspect(self, contender: _Contender, case: _Case, budget: tuning.Budget) -> Record:
         """A record with the "inspection", or that of a failure."""
         if self._inspector is not None:
             job = self._job("inspection", "", case, 0, contender)
-            ((_, record),) = self._inspector.finish([job])
+            ((_, record),) = self._inspector.finish([dataclasses.replace(job, budget=budget)])
             return record
         source, code = contender.loaded
         try:
             with restored():
                 contender.process.apply()
                 with modules_of(code):
-                    found = inspect_controller(source, case.scenario, case.information, NO_DEADLINE)
+                    found = inspect_controller(
+                        source, case.scenario, case.information, NO_DEADLINE, budget
+                    )
             return {"inspection": found}
         except (Exception, SystemExit) as error:
             return failure_from(error)
@@ -170,8 +209,15 @@ class Plan:
         job = Job(kind, key, self._code, case.pickled, seed, information=case.information)
         if whose is None:
             return job
-        agents = package_digest("agents")
-        return dataclasses.replace(job, parcel=whose.parcel, agents=agents, owner=whose.owner)
+        # A time limit is for one run, which a batch would not tell apart.
+        batches = kind in ("run", "trial") and self._inspector is None and whose.owner is None
+        return dataclasses.replace(
+            job,
+            parcel=whose.parcel,
+            agents=package_digest("agents"),
+            owner=whose.owner,
+            batch_key=whose.batch_key if batches else None,
+        )
 
     def _add(self, kind: str, case: _Case, seed: int, contender: _Contender | None = None) -> str:
         settings = case.description | {"seed": seed, "code": self._code}
@@ -183,32 +229,68 @@ class Plan:
         self.settings[key], self.outlines[key] = settings, case.outline
         return key
 
-    def _add_tracks(self, name: str, contender: _Contender, scenario: str, case: _Case) -> None:
+    def _add_tracks(
+        self, entrant: Entrant, contender: _Contender, scenario: str, case: _Case
+    ) -> None:
         """To decline every track of the study is bad input, and to decline some is a result."""
+        budget = tuning.Budget.of(entrant, case.outline["built_in"], self._tune)
         refusals = []
         for track in self._tracks:
             tracked = case._replace(information=track)
-            place = {"scenario": scenario, "information": track, "controller": name}
-            answer = self._inspect(contender, tracked)
-            if (refusal := answer.get("inspection", Inspection()).refusal) is None:
-                self._add_runs(place, contender, tracked, answer)
-            else:
+            place = {"scenario": scenario, "information": track, "controller": entrant.name}
+            answer = self._inspect(contender.having(budget.shipped or {}), tracked, budget)
+            if (refusal := answer.get("inspection", Inspection()).refusal) is not None:
                 refusals.append(refusal)
                 self.manifest["declined"].append(place | {"note": str(refusal)})
+            elif budget.trials or budget.shipped:
+                self._add_search(_Search(place, contender, tracked, budget, {}, ""), answer)
+            else:
+                self._add_runs(place, contender, tracked, answer)
         if len(refusals) == len(self._tracks):
-            refusals[0].args = (f"{name} on {scenario}: {refusals[0]}",)
+            refusals[0].args = (f"{entrant.name} on {scenario}: {refusals[0]}",)
             raise refusals[0]
+
+    def _as_made(self, contender: _Contender, found: Inspection, settings: object) -> _Contender:
+        """With what its constructor made, and the paths that it or these settings name."""
+        given, more = contender.reach, (found.reach, describe(settings)[1])
+        texts = given.texts.union(*(reach.texts for reach in more))
+        options = given.options.union(*(reach.options for reach in more))
+        reach = Reach(given.modules, given.homes, texts, options)
+        changed = self._begin_watch(reach, contender.loaded.code)
+        whole = contender.description | {"made": found.state, "paths": self._paths.contents(reach)}
+        return contender._replace(description=whole, changed=changed, batch_key=found.batch_key)
+
+    def _add_search(self, search: _Search, answer: Record) -> None:
+        found: Inspection = answer.get("inspection", Inspection())
+        if not found.trials:
+            self._add_chosen(search._replace(note=found.untuned), [], answer)
+            return
+        for settings, batch_key in found.trials:
+            trying = self._as_made(search.contender, found, settings).having(settings)
+            key = self._add("trial", search.case, 0, trying._replace(batch_key=batch_key))
+            search.trials[key] = settings
+        note = recordings.training_caveat(search.case.scenario).replace("training", "tuning")
+        self._searches.append(search._replace(note=note))
+
+    def _add_chosen(
+        self, search: _Search, records: Sequence[Record], answer: Record | None = None
+    ) -> None:
+        """Keep the outcome of a search, and add the runs of its settings."""
+        outcome = tuning.outcome(search.budget, list(search.trials.values()), records, search.note)
+        self.manifest["tunings"].append(search.place | outcome)
+        chosen = search.contender.having(outcome["settings"])
+        answer = answer or self._inspect(chosen, search.case, tuning.Budget())
+        if (refusal := answer.get("inspection", Inspection()).refusal) is not None:
+            answer = failure_from(refusal)
+        self._add_runs(search.place, chosen, search.case, answer)
 
     def _add_runs(self, place: Record, contender: _Contender, case: _Case, answer: Record) -> None:
         found: Inspection = answer.get("inspection", Inspection())
         if "inspection" in answer:
-            self.manifest["controllers"][place["controller"]]["knows"] = found.knows
-        given = contender.reach
-        texts, options = given.texts | found.reach.texts, given.options | found.reach.options
-        reach = Reach(given.modules, given.homes, texts, options)
-        changed = self._begin_watch(reach, contender.loaded.code)
-        whole = contender.description | {"made": found.state, "paths": self._paths.contents(reach)}
-        contender = contender._replace(description=whole, changed=changed)
+            about = {"knows": found.knows, "guarded": found.guarded}
+            self.manifest["controllers"][place["controller"]] |= about
+        contender = self._as_made(contender, found, contender.parcel.settings)
+        whole = contender.description
         # One that failed its inspection keeps its number of runs, so that the table stays whole.
         trains = found.trains or ("inspection" not in answer and contender.training_seeds > 1)
         for count in range(contender.training_seeds if trains else 1):
@@ -226,9 +308,14 @@ class Plan:
                     self.trainings[key] = self.trainings[check] = training
                 if "inspection" not in answer:
                     self.failures[key] = answer
-                adaptive = case.scenario.disturbance.adaptive
-                comparator = None if adaptive else self._add("comparator", case, seed)
-                keys = {"seed": seed, "run": key, "comparator": comparator}
+                # Against an adaptive disturbance, each run has comparators of its own.
+                kind = "reference" if case.scenario.disturbance.adaptive else "comparator"
+                keys = {
+                    "seed": seed,
+                    "run": key,
+                    "comparator": None,
+                    kind: self._add(kind, case, seed),
+                }
                 self.manifest["runs"].append(place | shared | shared_seed | keys)
 
 
@@ -245,5 +332,6 @@ def _outline(scenario: Scenario, seeds: Sequence[int]) -> Record:
         "link_failure": scenario.link_failure,
         "adaptive": scenario.disturbance.adaptive,
         "private": scenario.private,
+        "built_in": tuning.unchanged_built_in(scenario),
         "overlap": recordings.overlap_caveat(scenario, seeds),
     }

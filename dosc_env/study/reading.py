@@ -14,6 +14,8 @@ from dosc_env.study.self_check import changed_caveat, errors_of, failed_claims, 
 from dosc_env.study.store import Store
 from dosc_env.study.tracks import FULL
 
+_CELL = operator.itemgetter("scenario", "information", "controller")
+
 
 def _number(record: Record, key: str) -> float:
     return math.nan if record.get(key) is None else record[key]
@@ -97,7 +99,19 @@ def _training(store: Store, place: Record, about: Record) -> Record:
         return {}
 
 
+def _reference(store: Store, place: Record, about: Record, run: Run) -> Record:
+    """The run's `reference_cost`, and its `errors` with that job's failure."""
+    if not about["adaptive"]:
+        return {"reference_cost": run.best_linear_cost}
+    if "reference" not in place:  # before version 4
+        return {}
+    record = store.job("reference", place["reference"], about)
+    failed = [f"No reference for the score: {record['note']}"] if "note" in record else []
+    return {"reference_cost": _number(record, "reference_cost"), "errors": (*run.errors, *failed)}
+
+
 def _listed_runs(store: Store, manifest: Record) -> Iterator[Run]:
+    tunings = {_CELL(tuning): tuning for tuning in manifest["tunings"]}
     first_seeds: dict[Hashable, int] = {}
     for place in manifest["runs"]:
         about, seed = manifest["scenarios"][place["scenario"]], place["seed"]
@@ -108,23 +122,25 @@ def _listed_runs(store: Store, manifest: Record) -> Iterator[Run]:
         check = store.job("check", place["check"], about) if place.get("check") else {}
         first = seed
         if (episode := _episode(record, best, about, place["information"])) is not None:
-            cell = (
-                place["scenario"],
-                place["information"],
-                place["controller"],
-                place.get("training_seed"),
-            )
+            cell = *_CELL(place), place.get("training_seed")
             first = first_seeds.setdefault((cell, episode), seed)
-        knows = manifest["controllers"][place["controller"]]["knows"]
-        run = _run(place, record, best, check, knows, None if first == seed else first)
-        yield dataclasses.replace(run, training=_training(store, place, about))
+        entrant = manifest["controllers"][place["controller"]]
+        run = _run(place, record, best, check, entrant["knows"], None if first == seed else first)
+        yield dataclasses.replace(
+            run,
+            training=_training(store, place, about),
+            guarded=entrant.get("guarded", False),
+            tuning=tunings.get(_CELL(place), {}),
+            swept=entrant.get("swept", {}),
+            **_reference(store, place, about, run),
+        )
 
 
 def stored_runs(store: Store, manifest: Record) -> Iterator[Run]:
     """Each run that the `manifest` lists, or `DamageError`."""
     runs = list(_listed_runs(store, manifest))
-    twin = operator.attrgetter("scenario", "controller", "seed", "training_seed")
-    full = {twin(r): r.cost for r in runs if r.information == FULL}
+    episode = operator.attrgetter("scenario", "controller", "seed", "training_seed")
+    full = {episode(r): r.cost for r in runs if r.information == FULL}
     for run in runs:
-        cost = full.get(twin(run), math.nan)
+        cost = full.get(episode(run), math.nan)
         yield dataclasses.replace(run, full_cost=cost)

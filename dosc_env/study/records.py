@@ -113,6 +113,7 @@ def _check_run(record: Record, horizon: int, n_agents: int) -> None:
     )
     _require_if_any(record, best_agent_cost=total)
     _require_if_any(record, knows=_text)
+    _require_if_any(record, batch=_whole)
     _require_if_any(record, numbers_declared=_or_none(_whole))
     totals = _list_of(_number, n_agents)
     _require_if_any(record, agent_costs=totals if finished else _or_none(totals))
@@ -128,7 +129,7 @@ def _check_run(record: Record, horizon: int, n_agents: int) -> None:
 def check_job(record: Record, kind: str, key: str, about: Record) -> None:
     """Raise `DamageError` unless this is the whole record of that job, on such a scenario."""
     horizon, n_agents = about["horizon"], about["n_agents"]
-    statuses = ("ok", "failed", "diverged") if kind == "run" else ("ok", "failed")
+    statuses = ("ok", "failed", "diverged") if kind in ("run", "trial") else ("ok", "failed")
     _require(record, status=lambda s: s in statuses, settings=lambda s: key_of(kind, s) == key)
     _require_if_any(record, versions=_table_of(_text))
     _require_if_any(record, changed_paths=_list_of(_text))
@@ -140,6 +141,10 @@ def check_job(record: Record, kind: str, key: str, about: Record) -> None:
         _require(record, sha256=_text)
         curve = _list_of(_list_of(_number, 2))
         _require_if_any(record, curve=curve, references=_table_of(_number), shipped=_is(bool))
+    elif kind == "trial":
+        _require(record, **{"training_cost": _number} if record["status"] == "ok" else {})
+    elif kind == "reference":
+        _require(record, reference_cost=_or_none(_number))
     elif kind == "check":
         _require(record, steady=_is(bool), failed_claims=_table_of(_text))
         _require_if_any(record, untested=_text)
@@ -153,10 +158,18 @@ def check_job(record: Record, kind: str, key: str, about: Record) -> None:
 
 def migrated(manifest: Record) -> Record:
     """The manifest as today's version has it. Version 1 knew the full track alone."""
+    manifest = {"tunings": []} | manifest  # which came with version 4
     if manifest["format_version"] > 1:
         return manifest
     runs = [place | {"information": FULL} for place in manifest["runs"]]
     return manifest | {"tracks": [FULL], "declined": [], "runs": runs}
+
+
+def _check_tuning(tuning: Record) -> None:
+    _require(tuning, scenario=_text, information=_text, controller=_text, note=_text)
+    _require(tuning, budget=_whole, shipped=_is(bool), settings=_is(dict), trials=_is(list))
+    for trial in tuning["trials"]:
+        _require(trial, settings=_is(dict), status=_text, cost=_or_none(_number))
 
 
 def _check_grid(record: Record) -> None:
@@ -189,13 +202,22 @@ def check_study(record: Record) -> None:
         _require(about, horizon=lambda horizon: _whole(horizon) and 0 < horizon < 2**53)
         _require_if_any(about, overlap=_text)
         _require_if_any(about, private=_is(bool))
+        _require_if_any(about, built_in=_text)
     for about in record["controllers"].values():
         _require(about, knows=_text)
+        _require_if_any(about, guarded=_is(bool))
+    for about in (*scenarios.values(), *record["controllers"].values()):
+        if "swept" in about:
+            _require(about["swept"], of=_text, values=_is(dict))
+    _require_if_any(record, tunings=_is(list))
+    for tuning in record.get("tunings", ()):
+        _check_tuning(tuning)
     for place in record["runs"]:
         _require(place, scenario=lambda name: _text(name) and name in scenarios)
         comparator = _is(type(None)) if scenarios[place["scenario"]]["adaptive"] else _text
         _require(place, controller=_text, seed=_whole, run=_text, comparator=comparator)
         _require_if_any(place, note=_text)
+        _require_if_any(place, reference=_text)
         _require_if_any(place, check=_or_none(_text))
         _require_if_any(place, training=_or_none(_text), training_seed=_or_none(_whole))
     _check_grid(migrated(record))

@@ -7,11 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dosc_env.envs.parallel import DoscParallelEnv
 from dosc_env.errors import DoscError, NoAnswerError
 from dosc_env.model.arrays import Array
+from dosc_env.model.scenario import Scenario
 from dosc_env.scoring import hindsight
+from dosc_env.scoring.controller import Controller
 from dosc_env.scoring.episode import checkpoints
 from dosc_env.scoring.problem import Problem
+from dosc_env.scoring.rollout import rollout_summary
 from dosc_env.study.records import Record
 
 _ROUNDS_AT_ONCE = 1000
@@ -101,6 +105,24 @@ def comparators(problem: Problem, state_limit: float) -> Record:
         "lqr_diverged": any(one["lqr_diverged"] for one in each),
         "per_agent": each,
     }
+
+
+class _Neutral(Controller):
+    """What `agents.LQR()` plays."""
+
+    def act(self, observations: Array) -> Array:
+        gain = self.facts.system.neutral_gain
+        return np.asarray(observations[:, : gain.shape[1]].dot(gain.T))
+
+
+def reference(scenario: Scenario, seed: int) -> Record:
+    """What scores are measured against where the disturbance answers the controller.
+
+    A run's own best linear gain meets the disturbances that the run provoked, so worse play would
+    raise its own denominator. This is the best linear gain on those that `LQR()` provokes.
+    """
+    played = rollout_summary(DoscParallelEnv(scenario), _Neutral(), seed)
+    return {"reference_cost": None if played.diverged else hindsight.best_linear(played).cost}
 
 
 def _numbers(

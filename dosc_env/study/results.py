@@ -62,6 +62,13 @@ class Run:
             have the same one.
         training_seed: Which of the study's trainings of a learner played it; None if none did.
         training: That training's record, with its learning `curve`, if the folder still has it.
+        reference_cost: What `score` divides by. It is `best_linear_cost`, unless the disturbance
+            is adaptive: then it is the best linear gain's cost on the episode that `LQR()` played.
+        guarded: Whether a safeguard may have played in place of its learner.
+        tuning: If it was to be tuned: its `budget`, its `trials`, the `settings` that it played,
+            and whether those were `shipped`.
+        swept: If the controller is an entry of a sweep: the name that it is `of`, and its `values`.
+        published: Whether it is one of our published rows, and was not played by this study.
     """
 
     scenario: str
@@ -97,6 +104,16 @@ class Run:
     own_best_linear_costs: Array = field(default_factory=lambda: np.empty(0))
     training_seed: int | None = None
     training: Record = field(default_factory=dict)
+    reference_cost: float = math.nan
+    guarded: bool = False
+    tuning: Record = field(default_factory=dict)
+    swept: Record = field(default_factory=dict)
+    published: bool = False
+
+    @property
+    def score(self) -> float:
+        """The cost over a reference that no entrant can move; infinite if it did not finish."""
+        return _ratio(self, self.reference_cost)
 
     @property
     def regret(self) -> float:

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dosc_env import storage
@@ -11,6 +11,7 @@ from dosc_env.contract.probes import is_testable
 from dosc_env.errors import InputError, InputWarning
 from dosc_env.model import checks, spelling
 from dosc_env.study.backends.base import Backend
+from dosc_env.study.batches import bundled
 from dosc_env.study.jobs import Job, failure
 from dosc_env.study.plan import Plan
 from dosc_env.study.provenance.fingerprint import digest
@@ -21,7 +22,8 @@ from dosc_env.study.store import Store
 from dosc_env.terminal import progress_bar
 
 BACKENDS = ("joblib", "ray")
-_EFFORT = {"training": 40, "comparator": 2, "run": 1, "check": 1}  # roughly, for the time left
+# Roughly, for the time left.
+_EFFORT = {"training": 40, "trial": 5, "comparator": 2, "reference": 2, "run": 1, "check": 1}
 
 
 def open_backend(
@@ -75,6 +77,20 @@ def _is_done(plan: Plan, store: Store, job: Job) -> bool:
     return job.kind != "training" or _policy(plan, store, job.key) is not None
 
 
+def _performed(jobs: Sequence[Job], plan: Plan, backend: Backend) -> Iterator[tuple[Job, Record]]:
+    """Each job with its record. What a batch has left undone, for any reason, is played alone."""
+    left = []
+    for job, record in backend.finish(list(bundled(jobs, plan.outlines))):
+        if job.kind != "batch":
+            yield job, record
+        for member in job.members:
+            if (own := record.get("records", {}).get(member.key)) is None:
+                left.append(member)
+            else:
+                yield member, {"status": "ok"} | own | {"versions": record["versions"]}
+    yield from backend.finish(left)
+
+
 def _finish(jobs: list[Job], plan: Plan, store: Store, backend: Backend, shown: bool) -> None:
     missing = [job for job in jobs if not _is_done(plan, store, job)]
     awaited = {plan.trainings.get(job.key) for job in missing}
@@ -101,7 +117,7 @@ def _finish(jobs: list[Job], plan: Plan, store: Store, backend: Backend, shown: 
             keep(job, plan.failures[job.key])
         held = plan.trainings.keys() | plan.failures.keys()
         causes = {}
-        for job, record in backend.finish([job for job in missing if job.key not in held]):
+        for job, record in _performed([j for j in missing if j.key not in held], plan, backend):
             keep(job, record)
             if record["status"] == "failed":
                 causes[job.key] = record
@@ -131,8 +147,12 @@ def _due_checks(plan: Plan, store: Store) -> set[str]:
 
 
 def complete(plan: Plan, store: Store, backend: Backend, shown: bool) -> None:
-    """Finish the runs, then the checks of their claims, and store the manifest."""
-    _finish([job for job in plan.jobs.values() if job.kind != "check"], plan, store, backend, shown)
+    """Finish the trials, the runs and the checks of their claims, and store the manifest."""
+    trials = [job for job in plan.jobs.values() if job.kind == "trial"]
+    _finish(trials, plan, store, backend, shown)
+    plan.add_tuned_runs({j.key: store.job("trial", j.key, plan.outlines[j.key]) for j in trials})
+    scoring = [job for job in plan.jobs.values() if job.kind not in ("trial", "check")]
+    _finish(scoring, plan, store, backend, shown)
     due = _due_checks(plan, store)
     needed = due | {plan.trainings[key] for key in due & plan.trainings.keys()}
     _finish([job for job in plan.jobs.values() if job.key in needed], plan, store, backend, shown)

@@ -1,8 +1,9 @@
 """What a study is: scenarios × tracks × controllers × seeds."""
 
+import itertools
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,13 @@ from dosc_env.model.seeds import checked_seeds
 from dosc_env.scenarios import ScenarioLike, load_scenario
 from dosc_env.scoring.controller import Controller
 from dosc_env.study.entrants import ControllerLike, Entrant
+from dosc_env.study.settings import dotted, overlaid
 from dosc_env.study.study_file import read_study
+from dosc_env.study.sweeps import Swept, grid
 from dosc_env.study.tracks import FULL, checked_tracks
+from dosc_env.study.tuning import MOST_TRIALS
 
-SUITES = ("standard", "recordings", "tracks")
+SUITES = ("all", "first", "standard", "recordings", "tracks", "no-links")
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]
 _Entry = ControllerLike | Entrant
@@ -42,6 +46,33 @@ def _distinct(what: str, names: list[str]) -> None:
         raise InputError(f"The {what} {name!r} appears {count} times: give each its own name.")
 
 
+def _cases(
+    scenarios: Scenarios, overrides: Mapping[str, object], sweep: object
+) -> Iterator[tuple[Swept, Scenario]]:
+    labelled: list[tuple[object, ScenarioLike]] = [(None, given) for given in _listed(scenarios)]
+    if isinstance(scenarios, Mapping):
+        labelled = list(scenarios.items())
+    combinations = grid(sweep, [name for name, value in overrides.items() if value is not None])
+    for (label, source), values in itertools.product(labelled, combinations):
+        case = load_scenario(source, **{**overrides, **values})
+        yield Swept(case.name if label is None else str(label), values), case
+
+
+def _entrants(controllers: Controllers) -> Iterator[tuple[Swept, Entrant]]:
+    if isinstance(controllers, Mapping):
+        given = [replace(_entrant(c), name=str(label)) for label, c in controllers.items()]
+    else:
+        given = [_entrant(c) for c in _listed(controllers)]
+    for entrant in given:
+        for values in grid(entrant.sweep, dotted(entrant.options)):
+            entry, options = Swept(entrant.name, values), overlaid(entrant.options, values)
+            yield entry, replace(entrant, options=options, name=entry.name, sweep=None)
+
+
+def _swept(entries: Iterable[tuple[Swept, object]]) -> dict[str, Swept]:
+    return {entry.name: entry for entry, _ in entries if entry.values}
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Study:
     """Every controller on every scenario and track, on the same episodes.
@@ -56,6 +87,10 @@ class Study:
             the study; with several, it is shown as declined there.
         training_seeds: How many times each learner is trained, unless its `Entrant` says. Each
             training plays every seed.
+        tune: How many trials each controller gets over its `search_space`, on the training
+            episodes of each scenario and track.
+        sweep: A list of values for each of some overrides. Each scenario then has an entry for
+            each combination, named as in "hvac n_agents=16".
         **overrides: Those of `Scenario.replace`, such as `private`, for every scenario.
     """
 
@@ -64,6 +99,9 @@ class Study:
     seeds: tuple[int, ...]
     name: str
     information: tuple[str, ...]
+    tune: int
+    _swept_scenarios: dict[str, Swept]
+    _swept_controllers: dict[str, Swept]
 
     def __init__(
         self,
@@ -73,32 +111,28 @@ class Study:
         name: str = "study",
         information: str | Iterable[str] = FULL,
         training_seeds: int = 1,
+        *,
+        tune: int = 0,
+        sweep: Mapping[str, object] | None = None,
         **overrides: object,
     ) -> None:
         checks.instance("name", name, str, '"my study"')
-        if isinstance(scenarios, Mapping):
-            cases = [
-                (str(label), load_scenario(source, **overrides))
-                for label, source in scenarios.items()
-            ]
-        else:
-            loaded = (load_scenario(source, **overrides) for source in _listed(scenarios))
-            cases = [(case.name, case) for case in loaded]
-        if isinstance(controllers, Mapping):
-            entrants = [replace(_entrant(c), name=str(label)) for label, c in controllers.items()]
-        else:
-            entrants = [_entrant(c) for c in _listed(controllers)]
+        cases, entries = list(_cases(scenarios, overrides, sweep)), list(_entrants(controllers))
+        entrants = [entrant for _, entrant in entries]
         count = checks.integer("training_seeds", training_seeds, high=1000)
         if count > 1:
             entrants = [replace(e, training_seeds=e.training_seeds or count) for e in entrants]
-        _distinct("scenario", [label for label, _ in cases])
+        _distinct("scenario", [entry.name for entry, _ in cases])
         _distinct("controller", [entrant.name for entrant in entrants])
         vars(self).update(
-            scenarios=dict(cases),
+            scenarios={entry.name: case for entry, case in cases},
             controllers=tuple(entrants),
             seeds=checked_seeds(seeds),
             name=name,
             information=checked_tracks(information),
+            tune=checks.integer("tune", tune, 0, MOST_TRIALS),
+            _swept_scenarios=_swept(cases),
+            _swept_controllers=_swept(entries),
         )
 
     @classmethod
@@ -111,10 +145,27 @@ class Study:
         """Read a study file.
 
         Args:
-            source: A TOML file, or a shipped suite: "standard", "recordings" or "tracks".
+            source: A TOML file, or the name of a shipped suite, such as "all".
             information: A track or a list of them, in place of the file's.
             **overrides: Those of `Scenario.replace`, for every scenario and over the file's.
         """
         path = Path(__file__).with_name(f"{source}.toml") if source in SUITES else Path(source)
-        scenarios, entrants, seeds, name, tracks = read_study(path, overrides)
-        return cls(scenarios, entrants, seeds, name, tracks if information is None else information)
+        arguments, swept = read_study(path, overrides)
+        if information is not None:
+            arguments["information"] = information
+        study = cls(**arguments)
+        vars(study).update(_swept_scenarios=swept)
+        return study
+
+
+def sweeps_of(study: Study) -> dict[str, dict[str, Swept]]:
+    """Its "scenarios" and its "controllers" that are entries of a sweep, by name."""
+    return {kind: vars(study)[f"_swept_{kind}"] for kind in ("scenarios", "controllers")}
+
+
+def changed(study: Study, controllers: Iterable[Entrant], **arguments: Any) -> Study:
+    """`study` with other controllers, seeds or budget. What was swept is still known to be."""
+    kept = {name: getattr(study, name) for name in ("seeds", "name", "information", "tune")}
+    other = Study(study.scenarios, controllers, **kept | arguments)
+    vars(other).update({f"_swept_{kind}": swept for kind, swept in sweeps_of(study).items()})
+    return other

@@ -13,7 +13,7 @@ from dosc_env.errors import InputError, StorageError
 from dosc_env.study import records
 from dosc_env.study.records import DamageError, Record
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LIBRARIES = (
     *("dosc-env", "numpy", "scipy", "gymnasium", "pettingzoo"),
     *("stable-baselines3", "torch", "ray"),
@@ -30,9 +30,12 @@ def library_versions() -> dict[str, str]:
 
 
 class Store:
-    """Records of a `kind` ("run", "comparator", "training", "check" or "study") in `folder`."""
+    """Records in `folder`. A `kind` is "study", or that of a job, such as "run"."""
 
-    ENTRIES = ("study.json", "runs", "comparators", "trainings", "checks", ".lock")
+    ENTRIES = (
+        *("study.json", ".lock"),
+        *("runs", "comparators", "references", "trainings", "trials", "checks"),
+    )
 
     def __init__(self, folder: storage.PathLike) -> None:
         self.folder = Path(folder)

@@ -1,7 +1,9 @@
 """Study files in TOML; docs/studies.md lists the keys."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from dosc_env.envs.tracks import TRACKS
 from dosc_env.model import checks, spelling
@@ -12,9 +14,12 @@ from dosc_env.scenarios import BUILT_IN, built_in_name, load_scenario
 from dosc_env.scenarios.files.sections import Section, beside
 from dosc_env.study.entrants import SHIPPED, Entrant
 from dosc_env.study.process_state import restored
+from dosc_env.study.settings import dotted, overlaid
+from dosc_env.study.sweeps import Swept, grid
 from dosc_env.study.tracks import FULL, checked_tracks
+from dosc_env.study.tuning import MOST_TRIALS
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _LIMITS = {"max_action", "action_limits"}
 
 
@@ -51,22 +56,27 @@ def _tracks(top: Section) -> tuple[str, ...]:
         )
 
 
-def _scenario(
+def _scenarios(
     section: Section, shared: Mapping[str, object], forced: Mapping[str, object]
-) -> tuple[str, Scenario]:
-    section.allow(("scenario", "name", *OVERRIDES))
-    given = _text(section, "scenario")
+) -> Iterator[tuple[Swept, Scenario]]:
+    """One entry's scenario, or one for each combination of its sweep."""
+    section.allow(("scenario", "name", "sweep", *OVERRIDES))
+    given, own = _text(section, "scenario"), _overrides(section)
+    label = _text(section, "name") if "name" in section else None
     with section.at():
         source = built_in_name(given) or built_in_name(plain_name(given))
         if source is None and not Path(given).suffix:
             raise spelling.unknown("scenario", given, [*BUILT_IN, "or a .toml file"])
-        overrides = _merged(shared, _overrides(section), forced)
-        scenario = load_scenario(source or beside(section.path, given), **overrides)
-    return _text(section, "name") if "name" in section else scenario.name, scenario
+        for values in grid(section.get("sweep"), _merged(own, forced)):
+            overrides = _merged(shared, own, values, forced)
+            scenario = load_scenario(source or beside(section.path, given), **overrides)
+            yield Swept(scenario.name if label is None else label, values), scenario
 
 
 def _entrant(section: Section, training_seeds: int) -> Entrant:
-    section.allow(("controller", "name", "options", "training_seeds"))
+    if "settings" in section:
+        raise section.error("settings is an option: write options = { settings = { … } }.")
+    section.allow(("controller", "name", "options", "training_seeds", "sweep"))
     given = _text(section, "controller").strip()
     given = next((name for name in SHIPPED if plain_name(name) == plain_name(given)), given)
     with section.at():
@@ -76,29 +86,45 @@ def _entrant(section: Section, training_seeds: int) -> Entrant:
             section.get("name", ""),
             section.path.parent,
             section.get("training_seeds", training_seeds),
+            section.get("sweep"),
         )
-        if given not in SHIPPED or entrant.options:
+        first = overlaid(entrant.options, grid(entrant.sweep, dotted(entrant.options))[0])
+        if given not in SHIPPED or first:
             with restored():
-                entrant.source()
+                replace(entrant, options=first).source()
     return entrant
+
+
+def _count(top: Section, key: str, least: int, most: int) -> int:
+    with top.at(key):
+        return checks.integer(key, top.get(key, least), least, most)
 
 
 def read_study(
     path: Path, overrides: Mapping[str, object]
-) -> tuple[dict[str, Scenario], list[Entrant], tuple[int, ...], str, tuple[str, ...]]:
-    """The arguments of `Study`. The `overrides` go over the file's own."""
+) -> tuple[dict[str, Any], dict[str, Swept]]:
+    """The arguments of `Study`, and its swept scenarios. The `overrides` go over the file's own."""
     top = Section.read(path, FORMAT_VERSION)
     keys = "format_version", "name", "seeds", "information", "scenarios", "controllers"
-    top.allow((*keys, "training_seeds", *OVERRIDES))
+    top.allow((*keys, "training_seeds", "tune", *OVERRIDES))
     tracks = _tracks(top)
     with top.at("seeds"):
         seeds = checked_seeds(top.get("seeds", 5))
     scenarios: dict[str, Scenario] = {}
+    swept: dict[str, Swept] = {}
     for section in top.sections("scenarios", shorthand="scenario"):
-        name, scenario = _scenario(section, _overrides(top), overrides)
-        if scenarios.setdefault(name, scenario) is not scenario:
-            raise section.error(f"the scenario {name!r} appears twice: give each its own name.")
-    with top.at("training_seeds"):
-        count = checks.integer("training_seeds", top.get("training_seeds", 1), high=1000)
-    entrants = [_entrant(s, count) for s in top.sections("controllers", shorthand="controller")]
-    return scenarios, entrants, seeds, _text(top, "name") if "name" in top else path.stem, tracks
+        for entry, scenario in list(_scenarios(section, _overrides(top), overrides)):
+            if scenarios.setdefault(entry.name, scenario) is not scenario:
+                twice = f"the scenario {entry.name!r} appears twice: give each its own name."
+                raise section.error(twice)
+            swept |= {entry.name: entry} if entry.values else {}
+    count = _count(top, "training_seeds", 1, 1000)
+    entries = top.sections("controllers", shorthand="controller")
+    return {
+        "scenarios": scenarios,
+        "controllers": [_entrant(section, count) for section in entries],
+        "seeds": seeds,
+        "name": _text(top, "name") if "name" in top else path.stem,
+        "information": tracks,
+        "tune": _count(top, "tune", 0, MOST_TRIALS),
+    }, swept

@@ -5,7 +5,7 @@ import numpy as np
 from agents.mpc.centralized.trajectory import Pilot
 from agents.numerics.rollout import trajectories
 from agents.numerics.scales import low_gain
-from dosc_env import Controller, Facts, Feedback
+from dosc_env import Controller, Facts, Feedback, Range
 from dosc_env.toolkit import Array, MeanCost, checks
 
 
@@ -25,6 +25,7 @@ class MPC(Controller):
     """
 
     knows = ("model", "all costs")
+    search_space = {"lookahead": Range(4, 80, log=True, integer=True)}
 
     def __init__(self, lookahead: int = 40, iterations: int = 1) -> None:
         self._rounds = checks.integer("lookahead", lookahead, 2, 500)

@@ -22,6 +22,7 @@ class DistributedMPC(CertaintyEquivalentTeam):
     """
 
     knows = ("model", "own cost", "neighbours")
+    guarded = True
 
     def __init__(self, *, settings: Changes = None) -> None:
         self._settings = Settings.of(settings, (*SAFEGUARD_SECTIONS, *ESTIMATOR_SECTIONS))
