@@ -4,9 +4,11 @@ import enum
 import math
 import re
 from collections.abc import Iterable
+from decimal import Context, Decimal
 
 from dosc_env.errors import InputError
 
+EXACT = Context(prec=400, traps=[])  # more digits than any finite float has before its point
 _SPACES = " '’\u00a0\u202f\u2009"
 
 
@@ -66,6 +68,13 @@ def value_of(cell: str, mark: str) -> float | None:
         return None
     value = float(cell.translate(_TO_PYTHON[mark]))
     return value if math.isfinite(value) else None
+
+
+def exact_value_of(cell: str, mark: str) -> Decimal | None:
+    """As `value_of`, but with every digit: a float keeps too few for IDs and fast clocks."""
+    if value_of(cell, mark) is None:
+        return None
+    return EXACT.create_decimal(cell.translate(_TO_PYTHON[mark]))
 
 
 def decimal_mark(source: str, cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:

@@ -104,6 +104,11 @@ class Options:
         lists = [labels if isinstance(labels, list) else [labels] for labels in given]
         if not all(lists) or any(type(x) not in (str, int, float) for each in lists for x in each):
             raise InputError('where must give a label for each column, as { channel = "north" }.')
+        if any(isinstance(x, float) and abs(x) >= 2**53 for each in lists for x in each):
+            raise InputError(
+                "where has a label with too many digits for a float: write it without a point or "
+                "an exponent, or in quotes as the file spells it."
+            )
 
     def _check_gaps(self) -> None:
         if not all(type(code) in (int, float, str) for code in self.missing):

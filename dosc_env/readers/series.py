@@ -9,7 +9,7 @@ from dosc_env.errors import InputError
 from dosc_env.model import spelling
 from dosc_env.model.arrays import Array
 from dosc_env.readers import columns
-from dosc_env.readers.cells import value_of
+from dosc_env.readers.cells import exact_value_of, value_of
 from dosc_env.readers.columns import Column
 from dosc_env.readers.options import Labels
 from dosc_env.readers.steps import out_of_step
@@ -20,7 +20,9 @@ _LABELS_SHOWN = 12
 def _is_label(cell: str, wanted: str | float) -> bool:
     if isinstance(wanted, str):
         return cell == wanted.strip()
-    return value_of(cell, ".") == wanted
+    # A fraction is compared as a float, since writers spell 0.1 as 0.10000000000000001 too.
+    read = exact_value_of if isinstance(wanted, int) else value_of
+    return read(cell, ".") == wanted
 
 
 def keys(top: str, table: Sequence[Column], where: Mapping[str, Labels]) -> list[Column]:

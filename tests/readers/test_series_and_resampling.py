@@ -102,6 +102,7 @@ def test_where(replay):
         ('where.chanel = "drawn"', "Did you mean 'channel'"),
         ('where = "drawn"', "where must give"),
         ("where.channel = []", "where must give"),
+        ("where.channel = 871687120052440242.0", "too many digits.*in quotes"),
         ('repeats = "mean"', "repeats does not apply"),
         (RESAMPLE + 'repeats = "sum"', "Choose from: mean"),
         ("max_gap = 9", "max_gap does not apply"),
@@ -318,3 +319,23 @@ def test_repeats_does_not_hide_that_there_are_several_series(replay):
     rows = [f"{10 * t},{name},{t % 3 + len(name)}\n" for t in range(8) for name in ("in", "out")]
     with pytest.raises(InputWarning, match="several series"):
         replay("time,way,reading\n" + "".join(rows), RESAMPLE + READING + 'repeats = "mean"')
+
+
+@pytest.mark.parametrize("first", [2**53, 2**53 + 1, 871687120052440242, 10**24])
+def test_long_numbers_are_labels_to_their_last_digit(replay, first):
+    rows = [(t, first + (c == "fed"), v) for t, c, v in BOTH]
+    text = table(rows, "time,meter,reading")
+    for content in (text, table([row[1:] for row in rows], "meter,reading")):
+        assert replay(content, f"where.meter = {first}") == DRAWN
+        assert replay(content, f"where.meter = [{first + 1}]") == [0.5] * 6
+        with pytest.raises(InputError, match="finds no row"):
+            replay(content, f"where.meter = {first - 1}")
+    with pytest.warns(InputWarning, match="several series") as caught:
+        replay(text, READING)
+    assert replay(text, re.search("where = {.*}", str(caught[0].message))[0]) == DRAWN
+
+
+@pytest.mark.parametrize(("cell", "label"), [("7.0", 7), ("007", 7.0), (f"{0.1:.18e}", 0.1)])
+def test_a_number_is_a_label_in_any_spelling(replay, cell, label):
+    rows = [(t, cell if c == "drawn" else 8, v) for t, c, v in BOTH]
+    assert replay(table(rows, "time,depth,reading"), f"where.depth = {label}") == DRAWN
