@@ -3,10 +3,13 @@
 import enum
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Context, Decimal
 
+import numpy as np
+
 from dosc_env.errors import InputError
+from dosc_env.model.arrays import Array
 
 EXACT = Context(prec=400, traps=[])  # more digits than any finite float has before its point
 _SPACES = " '’\u00a0\u202f\u2009"
@@ -75,6 +78,11 @@ def exact_value_of(cell: str, mark: str) -> Decimal | None:
     if value_of(cell, mark) is None:
         return None
     return EXACT.create_decimal(cell.translate(_TO_PYTHON[mark]))
+
+
+def since_first(values: Sequence[Decimal]) -> Array:
+    """Shape (rows,). The origin goes before the rounding, which would blur an epoch's steps."""
+    return np.array([float(EXACT.subtract(value, values[0])) for value in values])
 
 
 def decimal_mark(source: str, cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:

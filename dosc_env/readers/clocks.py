@@ -8,6 +8,7 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 from dosc_env.readers import stamps, steps
+from dosc_env.readers.cells import exact_value_of, since_first
 from dosc_env.readers.columns import Column
 from dosc_env.readers.options import Options
 from dosc_env.readers.reading import warn
@@ -96,7 +97,9 @@ def _of_numbers(column: Column) -> list[Timeline]:
     padded = any(re.fullmatch(r"0\d{3}(\d\d)?", cell) for cell in column.cells)
     if padded and (times := _as_time_of_day(column)):
         return stamps.timelines(times, None, None)
-    return [Timeline(numbers)]
+    exact = ([exact_value_of(cell, mark) for cell in column.cells] for mark in ".,")
+    values = next(read for read in exact if None not in read)  # the mark that gave `numbers`
+    return [Timeline(since_first([value for value in values if value is not None]))]
 
 
 def _of_several(clock: Sequence[Column], options: Options) -> list[Timeline]:

@@ -12,6 +12,7 @@ import numpy as np
 from dateutil import parser
 
 from dosc_env.model.arrays import Array
+from dosc_env.readers.cells import EXACT, since_first
 from dosc_env.readers.local_time import EPOCH, LocalTimes, in_zone
 
 DAY = 86400.0
@@ -150,11 +151,12 @@ def _timeline(
     if np.ptp(seconds) == 0:  # a day is a day, also where summer time makes it 23 or 25 hours
         return Timeline(wall - wall[0], "s", order)
     is_local = all(stamp.offset is None for stamp in stamps)
+    # Counted from the first day, a float keeps the digits of a fast clock.
+    times = wall - wall[0] + seconds
     if timezone and is_local:
         moments, local = in_zone(wall + seconds, timezone)
-        return Timeline(moments, "s", order, local)
-    # Counted from the first day, a float keeps the digits of a fast clock.
-    times = wall - wall[0] + seconds - [stamp.offset or 0.0 for stamp in stamps]
+        return Timeline(times - np.rint(wall + seconds - moments), "s", order, local)
+    times -= [stamp.offset or 0.0 for stamp in stamps]
     return Timeline(
         times, "s", order, LocalTimes.without_zone(wall + seconds) if is_local else None
     )
@@ -178,7 +180,8 @@ def timelines(
         UnreadableError: If there is none.
     """
     if len(spans := list(takewhile(bool, map(DURATION.fullmatch, cells)))) == len(cells):
-        return [Timeline(np.array([float(s[1]) * _SECONDS[s[2]] for s in spans if s]), "s")]
+        factors = (map(EXACT.create_decimal, (s[1], str(_SECONDS[s[2]]))) for s in spans if s)
+        return [Timeline(since_first([EXACT.multiply(*pair) for pair in factors]), "s")]
     stamps = [_split(cell) if cell else _Stamp("?", 0.0, None) for cell in cells]
     if later is not None:
         stamps = [s._replace(seconds=s.seconds + t) for s, t in zip(stamps, later, strict=True)]

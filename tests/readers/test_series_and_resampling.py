@@ -339,3 +339,23 @@ def test_long_numbers_are_labels_to_their_last_digit(replay, first):
 def test_a_number_is_a_label_in_any_spelling(replay, cell, label):
     rows = [(t, cell if c == "drawn" else 8, v) for t, c, v in BOTH]
     assert replay(table(rows, "time,depth,reading"), f"where.depth = {label}") == DRAWN
+
+
+FAST_CLOCKS = {
+    "nanoseconds": lambda ns: 1767571200 * 10**9 + ns,
+    "seconds": lambda ns: f"1767571200.{ns:09}",
+    "decimal comma": lambda ns: f'"1767571200,{ns:09}"',
+    "duration": lambda ns: f"{1767571200 * 10**9 + ns} ns",
+    "local time": lambda ns: f"2026-01-05 00:00:00.{ns:09}",
+}
+
+
+@pytest.mark.parametrize("step", [100, 10**4, 10**6])
+@pytest.mark.parametrize("clock", FAST_CLOCKS)
+def test_a_fast_clock_far_from_its_origin_keeps_its_steps(replay, clock, step):
+    values = np.sin(np.arange(40)).round(3)
+    options = RESAMPLE + READING + 'timezone = "UTC"'
+    for kept in (np.arange(40), np.delete(np.arange(40), [7, 8, 30])):
+        text = log([FAST_CLOCKS[clock](step * int(k)) for k in kept], values[kept])
+        right = np.interp(np.arange(40), kept, values[kept])
+        assert_allclose(replay(text, options), right, rtol=0, atol=1e-12)
