@@ -157,8 +157,9 @@ def _doubts(table: Array, played: _Rows, options: Options) -> Iterator[str]:
     # A column that flags summer time also parts rows of one time, but names no series.
     near = (in_time.is_near_change(at, options.timezone) for at in np.flatnonzero(clashes).tolist())
     is_summer_time = clashes.any() and all(near)
-    is_explained = options.repeats == "jump" or is_summer_time or options.takes_rows_as_they_are
-    if clock.series and not is_explained:
+    # So does a simulator's mode, but its events leave most times with one row.
+    are_events = options.repeats == "jump" and 0 < 3 * clashes.sum() < len(clashes)
+    if clock.series and not (is_summer_time or are_events):
         yield clock.series
     zone_matters = not is_accepted and (options.moves_rows or not is_regular)
     if zone_matters:

@@ -17,6 +17,7 @@ from dosc_env.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::dosc_env.errors.InputWarning")
 RESAMPLE = 'timestamps = "resample"\n'
+ACCEPT = 'timestamps = "accept"\n'
 READING = 'columns = ["reading"]\n'
 VIENNA = 'timezone = "Europe/Vienna"\n'
 SCENARIO = """\
@@ -76,7 +77,9 @@ LONG = {
 }
 
 
-@pytest.mark.parametrize("options", ["", 'timestamps = "sort"\n', RESAMPLE])
+@pytest.mark.parametrize(
+    "options", ["", 'timestamps = "sort"\n', RESAMPLE, ACCEPT, 'timestamps = ["sort", "accept"]\n']
+)
 @pytest.mark.parametrize("layout", LONG)
 def test_the_advice_on_several_series_leads_to_one_of_them(replay, layout, options):
     with pytest.warns(InputWarning, match="several series") as caught:
@@ -315,10 +318,11 @@ def test_absent_rows_do_not_pass_for_filled_ones(replay, fill):
         replay(log([0, 10, 20, 40, 50], [5, 3, 8, 2, 4]), f"{RESAMPLE}{READING}fill = {fill}")
 
 
-def test_repeats_does_not_hide_that_there_are_several_series(replay):
+@pytest.mark.parametrize("rule", ["mean", "jump"])
+def test_repeats_does_not_hide_that_there_are_several_series(replay, rule):
     rows = [f"{10 * t},{name},{t % 3 + len(name)}\n" for t in range(8) for name in ("in", "out")]
     with pytest.raises(InputWarning, match="several series"):
-        replay("time,way,reading\n" + "".join(rows), RESAMPLE + READING + 'repeats = "mean"')
+        replay("time,way,reading\n" + "".join(rows), RESAMPLE + READING + f'repeats = "{rule}"')
 
 
 @pytest.mark.parametrize("first", [2**53, 2**53 + 1, 871687120052440242, 10**24])
@@ -359,3 +363,11 @@ def test_a_fast_clock_far_from_its_origin_keeps_its_steps(replay, clock, step):
         text = log([FAST_CLOCKS[clock](step * int(k)) for k in kept], values[kept])
         right = np.interp(np.arange(40), kept, values[kept])
         assert_allclose(replay(text, options), right, rtol=0, atol=1e-12)
+
+
+def test_labelled_rows_that_are_one_series(replay):
+    listed = ACCEPT + 'where.channel = ["drawn", "fed"]'
+    assert replay(LONG["in turn"], listed) == [row[2] for row in BOTH]
+    rows = [(t, "off", 0) for t in (0, 1, 2)] + [(t, "on", 6) for t in (2, 3, 4, 5)]
+    text = table([*rows, (5, "off", 0), (6, "off", 0)], "time,mode,reading")
+    assert replay(text, RESAMPLE + 'repeats = "jump"') == [0, 0, 6, 6, 6, 0, 0]
