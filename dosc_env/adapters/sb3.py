@@ -46,16 +46,22 @@ def _training(model: Any) -> Training:
 
 
 def _may_have_been_normalised(model: Any) -> bool:
-    """Of a model with no `VecNormalize` at hand. It raises where that is certain."""
+    """Of a model with no `VecNormalize` at hand. It raises where there certainly was one."""
     if not hasattr(model, "policy"):  # a policy alone keeps no trace
         return True
     original = getattr(model, "_last_original_obs", None)
-    if original is None or np.array_equal(original, vars(model)["_last_obs"]):
+    if original is None:
         return False
-    if (buffer := getattr(model, "replay_buffer", None)) is None:
-        raise InputError(f"This model was trained on normalised observations: {_GIVE}.")
-    # An off-policy model keeps an original either way, and only a loaded one has no experience.
-    return bool(buffer.size() == 0)
+    if (buffer := getattr(model, "replay_buffer", None)) is not None:
+        # An off-policy model keeps an original either way, and only a loaded one has no experience.
+        return bool(buffer.size() == 0)
+    if np.array_equal(original, vars(model)["_last_obs"]):
+        return False
+    # The original is from the first step and the other from the last, so they show no more.
+    raise InputError(
+        f"This model was trained behind a VecNormalize that it no longer holds: {_GIVE}, or "
+        "normalize=False if it normalised only rewards (norm_obs=False)."
+    )
 
 
 class _Statistics(NamedTuple):

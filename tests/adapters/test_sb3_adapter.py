@@ -166,3 +166,27 @@ def test_an_open_limit_is_named_to_a_learner_that_scales_to_it(make, limits):
     trained(make(scenario))  # PPO only clips, and hears nothing
     with pytest.warns(InputWarning, match="Input 0 has an open action limit"):
         SAC("MlpPolicy", make(scenario), buffer_size=99, seed=0).learn(1)
+
+
+def reloaded(model, folder, **options):
+    model.save(folder / "model")
+    return type(model).load(folder / "model", **options)
+
+
+def saved(layer, folder):
+    layer.save(folder / "layer")
+    return VecNormalize.load(folder / "layer", DoscVecEnv(SCENARIO, 1))
+
+
+def test_a_model_that_normalised_only_rewards_is_told_of_false(tmp_path):
+    model = trained(env := VecNormalize(DoscVecEnv(SCENARIO, 1, training=False), norm_obs=False))
+    with pytest.raises(InputError, match=r"behind a VecNormalize.*normalize=False"):
+        as_controller(loaded := reloaded(model, tmp_path), env_wrapper=False)
+    ours = cost_by_us(as_controller(loaded, normalize=False, env_wrapper=False))
+    assert ours == pytest.approx(cost_by_sb3(model, env), rel=1e-5)
+
+
+def test_a_layer_for_rewards_does_not_hide_one_under_it(tmp_path):
+    model = trained(VecNormalize(VecNormalize(DoscVecEnv(SCENARIO, 1)), norm_obs=False), SAC)
+    with pytest.warns(InputWarning, match="if not, False"):
+        as_controller(reloaded(model, tmp_path), env_wrapper=False)
