@@ -3,6 +3,7 @@
 import copy
 import itertools
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from dosc_env.model.arrays import Array
 from dosc_env.scoring.wrappers import layers
 
 _GIVE = "give the VecNormalize of its training as normalize"
+_DRIFT = 0.25  # in deviations: statistics that were saved a little later still pass
 _OF_THE_LAST_CALL = (
     *("distribution", "gaussian_actions", "weights_dist", "_latent_sde"),
     *("exploration_mat", "exploration_matrices"),
@@ -38,11 +40,14 @@ def _training_on(env: Any) -> Training:
     return Training(changing_wrappers(env) + changing(names), options, whole=True)
 
 
+def _has_another_env(model: Any) -> bool:
+    """`load` and `set_env` attach any environment, and drop the last observation of the old one."""
+    return bool(getattr(model, "num_timesteps", 0)) and vars(model).get("_last_obs") is None
+
+
 def _training(model: Any) -> Training:
     found = _training_on(getattr(model, "env", None))
-    # `load` and `set_env` attach any environment, and drop the last observation of the old one.
-    replaced = getattr(model, "num_timesteps", 0) and vars(model).get("_last_obs") is None
-    return found._replace(whole=False) if replaced else found
+    return found._replace(whole=False) if _has_another_env(model) else found
 
 
 def _may_have_been_normalised(model: Any) -> bool:
@@ -120,6 +125,90 @@ def _wrappers_over_a_normaliser(stack: list[Any]) -> tuple[str, ...]:
     return changing(type(layer).__name__ for layer in over if not _is_normaliser(layer))
 
 
+def _scaling(stack: list[Any]) -> list[Any]:
+    """The layers that normalise observations, innermost first."""
+    return [layer for layer in reversed(stack) if _is_normaliser(layer) and layer.norm_obs]
+
+
+def _close(ours: Any, theirs: Any, tolerance: float = 1e-6) -> bool:
+    if ours is None or theirs is None or np.shape(ours) != np.shape(theirs):
+        return False
+    return bool(np.allclose(ours, theirs, rtol=tolerance, atol=tolerance))
+
+
+def _do_the_same(one: Any, other: Any) -> bool:
+    ours, theirs = (
+        np.r_[x.obs_rms.mean.ravel(), x.obs_rms.var.ravel() + x.epsilon, x.clip_obs]
+        for x in (one, other)
+    )
+    return ours.shape == theirs.shape and bool(np.allclose(ours, theirs, rtol=1e-6, atol=0))
+
+
+def _gave(layer: Any, observations: Array | None) -> bool:
+    """Whether these, of shape (envs, size), are the last that the layer passed on.
+
+    Only a yes is evidence, as the right layer may have been saved a step apart from the model.
+    """
+    last = vars(layer).get("old_obs")
+    return last is not None and _close(layer.normalize_obs(last), observations)
+
+
+def _doubts_beside_own(own: list[Any], stack: list[Any]) -> Iterator[str]:
+    """Of the layers in `stack`, for a model that still has the `own` layers of its training."""
+    held, given = _scaling(own), _scaling(stack)
+    if not given and _wrappers_over_a_normaliser(own):  # we advise normalize=False for these
+        return
+    if len(held) != len(given) or not all(map(_do_the_same, held, given)):
+        yield (
+            "normalize differs from the VecNormalize layers or statistics of this model's own "
+            f"environment (layers for observations: {len(given)} given, {len(held)} held). Leave "
+            "normalize out to play it as it was trained."
+        )
+
+
+def _doubts_from_traces(model: Any, stack: list[Any]) -> Iterator[str]:
+    """Of the layers in `stack`, for a model that has lost the environment of its training."""
+    given = _scaling(stack)
+    last, original = (vars(model).get(name) for name in ("_last_obs", "_last_original_obs"))
+    if not given:
+        if any(map(_is_normaliser, stack)):
+            yield (
+                "This VecNormalize has norm_obs=False, and a saved layer forgets any that it "
+                "wrapped. Give normalize a list of them all, or False if there was no other."
+            )
+        return
+    if original is None:
+        yield "This model was trained without a VecNormalize: give normalize=False."
+    for inner, outer in itertools.combinations(given, 2):
+        into_inner, into_outer = (vars(layer).get("old_obs") for layer in (inner, outer))
+        if _gave(outer, into_inner) and not _gave(inner, into_outer):
+            yield "normalize lists a VecNormalize before one that it wrapped: reverse them."
+    if _gave(given[-1], last):  # so few observations are no fault: the statistics were frozen
+        return
+    if 2 * (count := min(layer.obs_rms.count for layer in given)) < model.num_timesteps:
+        yield (
+            f"This VecNormalize has seen {count:,.0f} observations, but the model was trained on "
+            f"{model.num_timesteps:,}. Unless its statistics were frozen, {_GIVE}."
+        )
+    # Only an off-policy model keeps one observation from both sides of its outermost layer.
+    is_pair = hasattr(model, "replay_buffer") and not _close(original, last)
+    fits = {np.shape(original)[1:], np.shape(last)[1:]} == {given[-1].obs_rms.mean.shape}
+    if is_pair and fits and not _close(given[-1].normalize_obs(original), last, _DRIFT):
+        yield (
+            f"This VecNormalize does not give the observation that the model saw last: {_GIVE}, "
+            "as saved with the model, or False if there was none."
+        )
+
+
+def _doubts_of_layers(model: Any, stack: list[Any]) -> Iterator[str]:
+    """Signs that `stack` does not normalise as the training did, with the surest first."""
+    if not getattr(model, "num_timesteps", 0):  # a policy alone, or weights that were copied in
+        return iter(())
+    if model.env is None or _has_another_env(model):
+        return _doubts_from_traces(model, stack)
+    return _doubts_beside_own(list(layers(model.env)), stack)
+
+
 def _without_graphs(policy: Any) -> Any:
     """A copy. The last distribution holds tensors of a gradient graph, which cannot be copied."""
     left_out: dict[int, Any] = {}
@@ -135,9 +224,13 @@ class SB3Player(Player):
         self.take_spaces(self._policy)
         self.training = _training(model)
         stack = _stack(model, normalize)
-        normalisers = list(filter(_is_normaliser, reversed(stack)))
-        self._statistics = [_Statistics.of(layer) for layer in normalisers if layer.norm_obs]
-        if normalize is None and not normalisers and _may_have_been_normalised(model):
+        self._statistics = [_Statistics.of(layer) for layer in _scaling(stack)]
+        self.doubts += tuple(itertools.islice(_doubts_of_layers(model, stack), 1))
+        if (
+            normalize is None
+            and not any(map(_is_normaliser, stack))
+            and _may_have_been_normalised(model)
+        ):
             self.doubts += (
                 f"If this model was trained on normalised observations, {_GIVE}; if not, False.",
             )

@@ -8,8 +8,9 @@ import pytest
 from helpers import small
 from numpy.testing import assert_allclose
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.callbacks import CheckpointCallback
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import dosc_env
 from agents.rl.vec_env import DoscVecEnv
@@ -179,7 +180,9 @@ def saved(layer, folder):
 
 
 def test_a_model_that_normalised_only_rewards_is_told_of_false(tmp_path):
-    model = trained(env := VecNormalize(DoscVecEnv(SCENARIO, 1, training=False), norm_obs=False))
+    # Its training ends within an episode, so its last observation is not its first one again.
+    model = trained(VecNormalize(DoscVecEnv(SCENARIO.replace(horizon=7), 1), norm_obs=False))
+    env = DoscVecEnv(SCENARIO, 1, training=False)
     with pytest.raises(InputError, match=r"behind a VecNormalize.*normalize=False"):
         as_controller(loaded := reloaded(model, tmp_path), env_wrapper=False)
     ours = cost_by_us(as_controller(loaded, normalize=False, env_wrapper=False))
@@ -190,3 +193,57 @@ def test_a_layer_for_rewards_does_not_hide_one_under_it(tmp_path):
     model = trained(VecNormalize(VecNormalize(DoscVecEnv(SCENARIO, 1)), norm_obs=False), SAC)
     with pytest.warns(InputWarning, match="if not, False"):
         as_controller(reloaded(model, tmp_path), env_wrapper=False)
+
+
+def test_normalize_is_held_against_a_live_models_layers(tmp_path):
+    inner = VecNormalize(DoscVecEnv(SCENARIO, 1), clip_obs=1.0)
+    model = trained(outer := VecNormalize(inner))
+    both = [saved(inner, tmp_path), saved(outer, tmp_path)]
+    for right in (outer, both):
+        assert cost_by_us(as_controller(model, normalize=right)) == cost_by_us(as_controller(model))
+    moved = saved(outer, tmp_path)
+    moved.obs_rms.mean += 0.01
+    for wrong in (False, inner, both[1], both[::-1], [both[0], moved]):
+        with pytest.warns(InputWarning, match="Leave normalize out"):
+            as_controller(model, normalize=wrong)
+    with pytest.warns(InputWarning, match="1 given, 0 held"):
+        as_controller(trained(DoscVecEnv(SCENARIO, 1)), normalize=inner)
+
+
+def test_false_is_right_where_env_wrapper_has_to_normalise():
+    model = trained(VecFrameStack(VecNormalize(DoscVecEnv(SCENARIO, 1)), 2))
+    as_controller(model, normalize=False, env_wrapper=lambda env: env)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_normalize_is_held_against_a_loaded_models_traces(tmp_path, algorithm):
+    inner = VecNormalize(DoscVecEnv(SCENARIO, 1), clip_obs=1.0)
+    model = trained(outer := VecNormalize(middle := VecNormalize(inner), norm_obs=False), algorithm)
+    stack = [saved(layer, tmp_path) for layer in (inner, middle, outer)]
+    (fresh := VecNormalize(DoscVecEnv(SCENARIO, 1))).reset()
+    for options in ({}, {"env": fresh}):
+        loaded = reloaded(model, tmp_path, **options)
+        ours = cost_by_us(as_controller(loaded, normalize=stack, env_wrapper=False))
+        assert ours == cost_by_us(as_controller(model))
+        for wrong, words in ((stack[2], "forgets"), (stack[::-1], "reverse"), (fresh, "seen 4 ")):
+            with pytest.warns(InputWarning, match=words):
+                as_controller(loaded, normalize=wrong, env_wrapper=False)
+
+
+@pytest.mark.parametrize(("algorithm", "words"), [(PPO, "trained without"), (SAC, "saw last")])
+def test_a_layer_for_a_loaded_model_that_had_none(tmp_path, algorithm, words):
+    trained(layer := VecNormalize(DoscVecEnv(SCENARIO, 1)))
+    loaded = reloaded(trained(DoscVecEnv(SCENARIO, 1), algorithm), tmp_path)
+    with pytest.warns(InputWarning, match=words):
+        as_controller(loaded, normalize=layer, env_wrapper=False)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_checkpoints_and_frozen_statistics_raise_no_doubt(tmp_path, algorithm):
+    model = trained(env := VecNormalize(DoscVecEnv(SCENARIO, 1)), algorithm)
+    model.learn(80, CheckpointCallback(20, tmp_path, "at", save_vecnormalize=True))
+    layer = VecNormalize.load(tmp_path / "at_vecnormalize_80_steps.pkl", DoscVecEnv(SCENARIO, 1))
+    as_controller(algorithm.load(tmp_path / "at_80_steps"), normalize=layer, env_wrapper=False)
+    env.training, env.obs_rms.count = False, 8
+    loaded = reloaded(model.learn(32), tmp_path)
+    as_controller(loaded, normalize=saved(env, tmp_path), env_wrapper=False)
