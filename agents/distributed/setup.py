@@ -21,6 +21,7 @@ class Setup(NamedTuple):
         unhurried: Whether it takes over a plant that is under way and settles by itself, so that
             its first state is no far start to be undone.
         settings: The controller's constants, with the user's changes.
+        noisy: Whether the states or the costs that it is given are estimates.
     """
 
     facts: Facts
@@ -30,6 +31,7 @@ class Setup(NamedTuple):
     first_agent: int = 0
     unhurried: bool = False
     settings: Settings = Settings()
+    noisy: bool = False
 
     @property
     def agents(self) -> range:

@@ -19,9 +19,12 @@ class Estimator:
     code serves a team and a `Node`.
 
     Attributes:
+        noisy: Whether it estimates the states or the costs, and so errs anew in each round.
         player: The learner.
         message_layout: The fields of what `send` returns.
     """
+
+    noisy = False
 
     def __init__(self, setup: Setup, make_player: Callable[[Setup], Player]) -> None:
         self.setup = setup

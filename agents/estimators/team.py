@@ -44,4 +44,5 @@ class CertaintyEquivalentTeam(Team):
     def estimator(self, setup: Setup) -> Estimator:
         CertaintyEquivalentTeam.check(self, setup.facts)
         estimator = ESTIMATORS[setup.facts.information]
-        return estimator(setup._replace(settings=self._settings), self.make_player)
+        setup = setup._replace(settings=self._settings, noisy=estimator.noisy)
+        return estimator(setup, self.make_player)

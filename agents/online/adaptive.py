@@ -21,7 +21,7 @@ class GradientState(NamedTuple):
 
     Attributes:
         iterate: v, shape (rows, p).
-        average: θ, the running average of v that is played, shape (rows, p).
+        average: The running average of v, shape (rows, p), if that is played; else (rows, 0).
         accumulator: E, shape (rows, 1).
         radius: r, shape (rows, 1).
         preconditioner: The sums behind G, where each agent has its own w; else shape (rows, 0).
@@ -38,7 +38,7 @@ class GradientState(NamedTuple):
 def _step(
     state: GradientState, gradients: Array, directions: Array, fading: float, averaging: float
 ) -> None:
-    """One step in place, given g and G⁻¹g, and the newest round's weights in E and in θ."""
+    """One step in place, given g and G⁻¹g, and the newest round's weights in E and the average."""
     rows, p = gradients.shape
     for row in range(rows):
         total = state.accumulator[row, 0] * (1 - fading) + dot(directions[row], gradients[row])
@@ -46,16 +46,20 @@ def _step(
         length = state.radius[row, 0] / np.sqrt(total + TINY)
         for i in range(p):
             state.iterate[row, i] -= directions[row, i] * length
+        for i in range(state.average.shape[1]):
             state.average[row, i] += (state.iterate[row, i] - state.average[row, i]) * averaging
 
 
 class AdaptiveGradient(Rule):
-    """v_i ← Σ_j P_ji (v_j − r_j G⁻¹g_j / √E_j), playing a running average θ_i of the v_i.
+    """v_i ← Σ_j P_ji (v_j − r_j G⁻¹g_j / √E_j), and θ_i = v_i is played.
 
     G is the preconditioner and g the surrogate's gradient. E is a fading sum of gᵀG⁻¹g, as in
     AdaGrad-norm (Streeter and McMahan, 2010), and r grows with the distance travelled, as in DoG
-    (Ivgi, Hinder and Carmon, 2023). E and r are gossiped with v and θ: private step sizes would
-    reweight the agents' costs, and consensus would settle on the wrong optimum.
+    (Ivgi, Hinder and Carmon, 2023). E and r are gossiped with v: private step sizes would reweight
+    the agents' costs, and consensus would settle on the wrong optimum.
+
+    The iterate follows a target that moves. It would also follow the errors of an estimated state
+    or cost, so behind such an estimator θ is a running average of v (Polyak and Juditsky, 1992).
     """
 
     def __init__(self, surrogate: Surrogate, setup: Setup) -> None:
@@ -67,7 +71,7 @@ class AdaptiveGradient(Rule):
         self._layout = self.message_layout = Layout(
             GradientState,
             iterate=average(surrogate.size),
-            average=average(surrogate.size),
+            average=average(surrogate.size if setup.noisy else 0),
             accumulator=average(1),
             radius=average(1),
             preconditioner=tracked_sum(self._preconditioner.message_size),
@@ -80,8 +84,8 @@ class AdaptiveGradient(Rule):
         self._round += 1
         gradients = self.surrogate.gradients(costs, state.iterate)
         if (refreshed := preconditioner.observe(state.preconditioner)) is not None:
-            weighted = np.vecmat(state.average, preconditioner.metric)
-            distance = np.sqrt(np.vecdot(weighted, state.average))
+            weighted = np.vecmat(self.parameters, preconditioner.metric)
+            distance = np.sqrt(np.vecdot(weighted, self.parameters))
             radius = settings.step_share * np.maximum(distance, settings.first_distance)
             state.radius[refreshed, 0] = radius[refreshed]
         _step(
@@ -95,4 +99,4 @@ class AdaptiveGradient(Rule):
 
     def receive(self, mixed: Array) -> None:
         self._state = self._layout.unpack(mixed.copy())  # a copy, as `send` steps it in place
-        self.parameters = self._state.average
+        self.parameters = self._state.average if self.setup.noisy else self._state.iterate

@@ -31,10 +31,10 @@ class GradientSettings(Section):
 
     name = "gradient"
     # A step is this share of the distance travelled, so a far optimum is reached geometrically.
-    step_share: float = 0.35
+    step_share: float = 0.4
     # The distance assumed before θ has moved: well within what the disturbances do anyway.
     first_distance: float = 0.3
-    # The played average spans about the last 1/50 of the rounds: it damps noise, and lags little.
+    # Where an average is played, it spans about the last 1/50 of the rounds, and so lags little.
     averaging: float = 50.0
     # Round t has weight t² in the step's accumulator, so that large early gradients fade.
     forgetting: float = 2.0

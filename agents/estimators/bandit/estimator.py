@@ -57,6 +57,8 @@ class BanditEstimator(Estimator):
     itself on trial against the neutral LQR gain, under a `LossBudget` of what was really paid.
     """
 
+    noisy = True
+
     def __init__(self, setup: Setup, make_player: Callable[[Setup], Player]) -> None:
         facts, rows = setup.facts, setup.rows
         super().__init__(setup._replace(facts=facts.informed()), make_player)

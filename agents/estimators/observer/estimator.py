@@ -37,6 +37,8 @@ class Observer(Estimator):
     _sharing: NoiseSharing | None = None
     _feedback: Feedback
 
+    noisy = True
+
     def __init__(self, setup: Setup, make_player: Callable[[Setup], Player]) -> None:
         facts = setup.facts
         super().__init__(setup._replace(facts=facts.informed(private=True)), make_player)
