@@ -4,13 +4,14 @@ import contextlib
 import os
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dosc_env import report, storage
 from dosc_env.adapters import as_controller
 from dosc_env.errors import InputError
 from dosc_env.model import checks
+from dosc_env.report import published
 from dosc_env.report.text import as_text
 from dosc_env.scenarios import ScenarioLike, built_in_name, load_scenario
 from dosc_env.scoring.controller import Controller
@@ -44,6 +45,17 @@ class Results(Scoreboard):
         from dosc_env.report.files import write_report  # Matplotlib is slow to import
 
         write_report(self, folder)
+
+    def beside_published(self, controllers: Iterable[str] | None = None) -> "Results":
+        """These runs, and our published rows on the same episodes, which are not played again.
+
+        The scenarios must be unchanged built-ins at T = 5000, and the seeds among 0 to 4.
+
+        Args:
+            controllers: The short names of the rows to add; by default all that it lacks.
+        """
+        names = [controllers] if isinstance(controllers, str) else controllers
+        return replace(self, runs=(*self.runs, *published.beside(self, names)))
 
     def __str__(self) -> str:
         return as_text(self)

@@ -7,6 +7,7 @@ from dosc_env.commands import arguments, features
 from dosc_env.model.stability import spectral_radius
 from dosc_env.scenarios import BUILT_IN, load_scenario, load_with_summaries
 from dosc_env.study.entrants import SHIPPED
+from dosc_env.study.spec import SUITES
 
 _VERDICTS = {True: "holds", False: "FAILS", None: "unknown"}
 
@@ -19,7 +20,8 @@ def list_all(options: Namespace) -> None:
         print(f"  {name:16} d={d} k={k}  {build.__doc__}")
     print("\nControllers")
     for name, shipped in SHIPPED.items():
-        print(f"  {name:16} {shipped.description}")
+        print(f"  {name:22} {shipped.description}")
+    print(f"\nSuites\n  {', '.join(SUITES)}")
 
 
 def _figure(value: float | None) -> str:

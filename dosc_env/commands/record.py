@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dosc_env import exports, storage
+from dosc_env.benchmarking import compare
 from dosc_env.commands import arguments
 from dosc_env.envs.make import parallel_env
 from dosc_env.errors import InputError
@@ -17,18 +18,30 @@ from dosc_env.scenarios import load_scenario
 from dosc_env.scoring.controller import Controller, Trainable
 from dosc_env.study.entrants import Entrant, made, modules_of
 from dosc_env.study.learning import train
+from dosc_env.study.settings import Values, with_values
 from dosc_env.study.tracks import FULL, options_on
+from dosc_env.study.tuning import Budget, unchanged_built_in
 from dosc_env.terminal import progress_bar
 
 _DEFAULT_ROUNDS = 300
 
 
+def _tuned(options: Namespace, scenario: Scenario) -> Values:
+    """The settings that a study would give it."""
+    budget = Budget.of(Entrant(options.controller), unchanged_built_in(scenario), 0)
+    if not budget.trials:
+        return budget.shipped or {}
+    print(f"Tuning {options.controller} first.")
+    (run,) = compare(scenario, options.controller, 1, information=options.information).runs
+    return dict(run.tuning["settings"])
+
+
 @contextmanager
 def _ready(options: Namespace, scenario: Scenario) -> Iterator[Controller]:
-    """The controller, trained if it must be."""
+    """The controller, tuned or trained if it must be."""
     source, code = Entrant(name := options.controller).load()
     with modules_of(code):
-        controller = made(source, name)
+        controller = made(with_values(source, _tuned(options, scenario)), name)
         controller.check(
             parallel_env(scenario, **options_on(controller, options.information)).facts
         )

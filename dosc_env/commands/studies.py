@@ -8,16 +8,24 @@ from pathlib import Path
 
 from dosc_env import benchmarking
 from dosc_env.commands import arguments
+from dosc_env.report import published
+from dosc_env.report.text import as_text
 from dosc_env.scenarios import load_scenario
 from dosc_env.study import runner
 from dosc_env.study.entrants import DEFAULT, SHIPPED, Entrant
+from dosc_env.study.plan import outline
 from dosc_env.study.spec import SUITES, Study, changed
 
 _CONTROLLERS_HELP = "short names (see `dosc list`), module:Class, file.py:Class or saved policies"
 
 
 def _show(results: benchmarking.Results, folder: Path, options: Namespace) -> int:
-    print(results)
+    """The exit status speaks of the study's own runs alone."""
+    shown = results
+    if options.published is not None:
+        shown = results.beside_published(options.published or None)
+        shown.write_report(folder)
+    print(as_text(shown, wraps_notes=True))
     print(f"Report: {folder / 'report.html'}")
     statuses, total = Counter(run.status for run in results.runs), len(results.runs)
     if unfinished := total - statuses["ok"]:
@@ -46,6 +54,9 @@ def _as_asked(entrant: Entrant, options: Namespace) -> Entrant:
 
 
 def _run(study: Study, options: Namespace, default_name: str) -> int:
+    if options.published is not None:  # before anything is played
+        outlines = {name: outline(case, study.seeds) for name, case in study.scenarios.items()}
+        published.require_comparable(outlines, study.seeds)
     folder = options.out or Path("results", default_name)
     how = {name: getattr(options, name) for name in ("jobs", "backend", "address", "timeout")}
     return _show(benchmarking.benchmark(study, folder, **how), folder, options)
@@ -53,7 +64,8 @@ def _run(study: Study, options: Namespace, default_name: str) -> int:
 
 def compare(options: Namespace) -> int:
     """Score controllers on the same episodes of one scenario."""
-    scenario = load_scenario(options.scenario, **arguments.overrides(options))
+    horizon: dict[str, object] = {} if options.published is None else {"horizon": published.HORIZON}
+    scenario = load_scenario(options.scenario, **horizon | arguments.overrides(options))
     controllers = [_as_asked(Entrant(name), options) for name in options.controllers]
     tracks, tune = options.information, options.tune or 0
     study = Study([scenario], controllers, options.seeds, scenario.name, tracks, tune=tune)
@@ -80,7 +92,13 @@ def report(options: Namespace) -> int:
     return _show(results, options.folder, options)
 
 
-def _add_status(parser: ArgumentParser) -> None:
+def _add_showing(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--published",
+        nargs="*",
+        metavar="C",
+        help="rank beside our published rows, or these of them, without playing those again",
+    )
     parser.add_argument(
         "--allow-divergence",
         action="store_true",
@@ -89,7 +107,7 @@ def _add_status(parser: ArgumentParser) -> None:
 
 
 def _add_running(parser: ArgumentParser) -> None:
-    _add_status(parser)
+    _add_showing(parser)
     parser.add_argument(
         "--timeout",
         type=float,
@@ -138,4 +156,4 @@ def add_to(add_command: arguments.AddCommand) -> None:
 
     parser = add_command("report", report)
     parser.add_argument("folder", type=Path)
-    _add_status(parser)
+    _add_showing(parser)

@@ -1,3 +1,6 @@
 """What a reader sees of a study: statistics, rankings, tables and figures."""
 
-ENTRIES = ("report.html", "results.csv", "paired.csv", "tracks.csv", "table.tex", "figures")
+ENTRIES = (
+    *("report.html", "table.tex", "figures"),
+    *("results.csv", "paired.csv", "tracks.csv", "trials.csv"),
+)

@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypedDict
 
 import matplotlib
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from dosc_env.report.ranking import Standing, has_intervals, repeated, standings
+from dosc_env.report.ranking import Standing, has_intervals, label, repeated, standings
 from dosc_env.report.tables import outcome, printable
 from dosc_env.study.results import Scoreboard
 
@@ -26,9 +26,14 @@ def literal(name: str) -> str:
     return printable(name if len(name) <= 40 else f"…{name[-39:]}").replace("$", r"\$")
 
 
+def named(results: Scoreboard, controller: str) -> str:
+    """Its name with its marks, as a figure shows it."""
+    return literal(controller) + label(results.select(controller=controller))[len(controller) :]
+
+
 def _label(row: Standing) -> str:
     """The controller's name, and how its runs ended unless all finished."""
-    name = literal(row.controller)
+    name = literal(row.controller) + row.label[len(row.controller) :]
     return name if outcome(row) == f"{len(row.runs)} ok" else f"{name} ({outcome(row)})"
 
 
@@ -43,8 +48,30 @@ def style_of(results: Scoreboard, controller: str) -> _Style:
     return {"color": f"C{i % 10}", "linestyle": _STYLES[i // 10 % len(_STYLES)]}
 
 
+def _score_axis(axes: Axes, rows: Sequence[Standing]) -> None:
+    """The best are a few percent apart, which a scale that reaches the worst would hide."""
+    axes.axvline(1, color="0.5", linewidth=0.8)
+    axes.grid(axis="x", alpha=0.25)
+    scores = np.concatenate([row.scores[np.isfinite(row.scores)] for row in rows])
+    if not scores.size or scores.max() <= 4:
+        return
+    # The logarithm of the score, stretched near 0.
+    axes.set_xscale(
+        "function",
+        functions=(
+            lambda x: np.arcsinh(8 * np.log(np.clip(x, 1e-300, None))),
+            lambda y: np.exp(np.clip(np.sinh(np.clip(y, -20, 20)) / 8, -600, 600)),
+        ),
+    )
+    ticks = np.array([1e-4, 0.1, 0.5, 0.7, 0.9, 1, 1.1, 1.5, 3, 10, 1e3, 1e9])
+    low, high = 0.97 * min(scores.min(), 1), scores.max() ** 1.05
+    axes.set_xticks(ticks[(low <= ticks) & (ticks <= high)])
+    axes.set_xlim(low, high)
+    axes.xaxis.set_major_formatter(_PLAIN)
+
+
 def ranking_figure(results: Scoreboard) -> Figure:
-    """Each controller's IQM and interval, over its single runs."""
+    """Each controller's score and interval, over its single runs."""
     rows = standings(results)
     figure = Figure(figsize=(9, 1.1 + 0.3 * len(rows)), layout="constrained")
     axes = figure.subplots()
@@ -52,26 +79,33 @@ def ranking_figure(results: Scoreboard) -> Figure:
         colour = style_of(results, row.controller)["color"]
         scores = row.scores[np.isfinite(row.scores)]
         axes.plot(scores, np.full(len(scores), y), "|", color=colour, alpha=0.4, markersize=11)
-        axes.plot(row.over_best_linear[1:], [y, y], color=colour, linewidth=3)
-        axes.plot(row.over_best_linear.value, y, "o", color=colour, markeredgecolor="black")
-    axes.axvline(1, color="0.5", linewidth=0.8)
+        if math.isfinite(row.score.value):
+            axes.plot(row.score[1:], [y, y], color=colour, linewidth=3)
+            axes.plot(row.score.value, y, "o", color=colour, markeredgecolor="black")
     axes.set_yticks(range(len(rows)), [_label(row) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    scores = np.concatenate([row.scores[np.isfinite(row.scores)] for row in rows])
-    if scores.size and scores.min() > 0 and scores.max() > 4:
-        # The best are a few percent apart, which a scale that reaches the worst would hide.
-        axes.set_xscale(
-            "function",
-            functions=(lambda x: np.arcsinh(10 * (x - 1)), lambda y: 1 + np.sinh(y) / 10),
-        )
-        axes.set_xticks(
-            [0.5, 0.9, 1, 1.1, 1.5, 2, 5, *10.0 ** np.arange(1, np.log10(scores.max()) + 1)]
-        )
-        axes.set_xlim(0.97 * min(scores.min(), 1), 1.3 * scores.max())
-        axes.xaxis.set_major_formatter(_PLAIN)
+    _score_axis(axes, rows)
     interval = ", 95% interval" * has_intervals(rows)
-    axes.set_xlabel(f"cost / best linear gain's: interquartile mean{interval} and single runs")
-    axes.grid(axis="x", alpha=0.25)
+    axes.set_xlabel(f"score: geometric mean{interval} and single runs")
+    return figure
+
+
+def profile_figure(results: Scoreboard) -> Figure:
+    """The performance profile: the share of each controller's runs with a score of at most τ."""
+    rows = standings(results)
+    figure = Figure(figsize=(10, max(4, 0.4 + 0.2 * len(rows))), layout="constrained")
+    axes, lines = figure.subplots(), []
+    finite = [np.sort(row.scores[np.isfinite(row.scores)]) for row in rows]
+    everyone = np.concatenate([[1.0], *finite])
+    for row, scores in zip(rows, finite, strict=True):
+        shares = np.arange(len(scores) + 1) / max(row.scores.size, 1)
+        steps = [everyone.min(), *scores, everyone.max()], [*shares, shares[-1]]
+        style = style_of(results, row.controller)
+        lines += axes.step(*steps, where="post", linewidth=1.3, **style)
+    _score_axis(axes, rows)
+    axes.set(xlabel="τ", ylabel="share of runs with a score ≤ τ", ylim=(-0.02, 1.02))
+    labels = list(map(_label, rows))
+    figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize="small")
     return figure
 
 
@@ -80,10 +114,11 @@ def curves_figure(results: Scoreboard, scenario: str, whole: Scoreboard | None =
 
     If the results are one track of a `whole` study, the colours are that study's.
     """
-    figure = Figure(figsize=(10, 3.9), layout="constrained")
+    names = {run.controller for run in results.runs if not run.published}
+    figure = Figure(figsize=(10, max(3.9, 0.4 + 0.2 * len(names))), layout="constrained")
     regret, disagreement = figure.subplots(1, 2)
     lines, labels, finals = [], [], []
-    for row in standings(results, scenario):
+    for row in (row for row in standings(results, scenario) if not row.runs[0].published):
         finished = [run for run in row.runs if run.status == "ok"]
         style = style_of(whole or results, row.controller)
         lines += regret.plot([], [], **style)
@@ -167,10 +202,10 @@ def _sent_panel(axes: Axes, results: Scoreboard, scenario: str) -> None:
     for cost, x, _, colour in marks:
         axes.plot(x, cost, "o", color=colour, markeredgecolor="black", markeredgewidth=0.5)
     if drawn and not results.scenarios[scenario]["adaptive"]:
-        for name, style, label in (("lqr", "dashed", "LQR"), ("clairvoyant", "solid", "floor")):
+        for name, style, title in (("lqr", "dashed", "LQR"), ("clairvoyant", "solid", "floor")):
             if math.isfinite(cost := drawn[0].mean(f"{name}_cost")):
                 axes.axhline(cost, color="0.3", linewidth=0.8, linestyle=style, zorder=1)
-                marks.append((cost, axes.get_xlim()[1], f"{label} (line, {cost:,.4g})", "0.3"))
+                marks.append((cost, axes.get_xlim()[1], f"{title} (line, {cost:,.4g})", "0.3"))
     if drawn:
         cost_axis(axes, min(row.mean("cost") for row in drawn), [mark[0] for mark in marks])
     else:
@@ -179,10 +214,10 @@ def _sent_panel(axes: Axes, results: Scoreboard, scenario: str) -> None:
     missing = [_label(row) for row in rows if row not in drawn]
     slots = len(marks) + len(missing)
     spots = ((1.1, (i + 0.5) / slots) for i in range(slots))
-    for cost, x, label, colour in sorted(marks):
+    for cost, x, text, colour in sorted(marks):
         line = {"arrowstyle": "-", "color": colour, "linewidth": 0.8, "linestyle": "dotted"}
         axes.annotate(
-            label,
+            text,
             (x, cost),
             next(spots),
             textcoords="axes fraction",
@@ -191,8 +226,8 @@ def _sent_panel(axes: Axes, results: Scoreboard, scenario: str) -> None:
             va="center",
             size="small",
         )
-    for label in missing:
-        axes.text(*next(spots), label, transform=axes.transAxes, va="center", size="small", c="0.4")
+    for text in missing:
+        axes.text(*next(spots), text, transform=axes.transAxes, va="center", size="small", c="0.4")
     axes.set(xlabel="numbers one agent sends a round", title=literal(scenario))
     axes.set_ylabel("mean cost (stretched near the best)")
 
@@ -216,6 +251,7 @@ def slug(name: str) -> str:
 def all_figures(results: Scoreboard) -> Iterator[tuple[str, str, Figure]]:
     """(its key in the HTML page, a safe file name, the figure) for each figure."""
     yield "ranking", "ranking", ranking_figure(results)
+    yield "profile", "performance-profile", profile_figure(results)
     yield "sent", "cost-against-sent", sent_figure(results)
     for i, scenario in enumerate(results.scenarios, 1):
         yield (

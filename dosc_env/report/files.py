@@ -4,7 +4,7 @@ import itertools
 from pathlib import Path
 
 from dosc_env import storage
-from dosc_env.report import figures, html, latex, learning, spreadsheets, track_figures
+from dosc_env.report import figures, html, latex, learning, spreadsheets, sweeps, track_figures
 from dosc_env.study.results import Scoreboard
 
 
@@ -15,8 +15,13 @@ def write_report(results: Scoreboard, folder: storage.PathLike) -> None:
     storage.write_atomically(root / "table.tex", latex.table(results))
     if several := len(results.tracks) > 1:
         storage.write_atomically(root / "tracks.csv", spreadsheets.tracks_csv(results))
+    if any(run.tuning.get("trials") for run in results.runs):
+        storage.write_atomically(root / "trials.csv", spreadsheets.trials_csv(results))
+    else:  # an earlier study's would pass for this one's
+        (root / "trials.csv").unlink(missing_ok=True)
     pictures = {}
     drawn = (track_figures if several else figures).all_figures(results)
+    drawn = itertools.chain(drawn, sweeps.all_figures(results))
     if (curves := learning.learning_figure(results)) is not None:
         drawn = itertools.chain(drawn, [("learning", "learning-curves", curves)])
     for key, name, figure in drawn:

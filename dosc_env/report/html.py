@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import jinja2
 
-from dosc_env.report import tables, tracks
+from dosc_env.report import notes, tables, tracks
 from dosc_env.report.statistics import RESAMPLES
 from dosc_env.study.results import Scoreboard
 
@@ -17,6 +17,7 @@ def page(results: Scoreboard, pictures: dict[str, bytes]) -> str:
     versions = {pair for run in results.runs for pair in run.record.get("versions", {}).items()}
     return environment.from_string(source).render(
         results=results,
+        notes=notes,
         tables=tables,
         tracks=tracks,
         pictures={name: base64.b64encode(svg).decode() for name, svg in pictures.items()},

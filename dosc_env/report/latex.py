@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 
-from dosc_env.report import tables, tex_layout, tracks
+from dosc_env.report import notes, tables, tex_layout, tracks
 from dosc_env.report.ranking import has_intervals, standings
 from dosc_env.study.results import Scoreboard
 
 
 def _footnotes(results: Scoreboard) -> Iterator[str]:
     """What must not be lost when the table is pasted into a paper."""
-    yield from tables.track_notes(results)
+    yield from notes.general_notes(results)
     if len(results.tracks) > 1:
         yield tracks.LEGEND
         yield from (f"Error on {text}" for text in tracks.errors(results))
-        yield from tracks.notes(results)
+        yield from tracks.caveats(results)
         return
-    yield tables.GAP_NOTE
+    yield f"{notes.SCORE_NOTE} The other ratios are interquartile means."
+    yield notes.GAP_NOTE
     for scenario in results.scenarios:
-        yield from (f"Error on {scenario}: {text}" for text in tables.errors(results, scenario))
-        yield from (f"{scenario}: {text}" for text in tables.caveats(results, scenario))
+        yield from (f"Error on {scenario}: {text}" for text in notes.errors(results, scenario))
+        yield from (f"{scenario}: {text}" for text in notes.caveats(results, scenario))
 
 
 def _chosen(results: Scoreboard) -> tuple[tables.Table, bool]:
@@ -35,8 +36,8 @@ def table(results: Scoreboard) -> str:
     chosen, with_intervals = _chosen(results)
     intervals = ", with 95 percent bootstrap intervals" * with_intervals
     lines = [
-        f"% Interquartile means of cost over a comparator's{intervals}.",
-        *[f"% {tables.ADAPTIVE_NOTE}"] * any(s["adaptive"] for s in results.scenarios.values()),
+        f"% Costs over a comparator's{intervals}.",
+        *[f"% {notes.ADAPTIVE_NOTE}"] * any(s["adaptive"] for s in results.scenarios.values()),
         tex_layout.fitted(chosen, list(_footnotes(results))),
     ]
     return "\n".join(lines)

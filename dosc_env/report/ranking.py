@@ -1,8 +1,9 @@
 """Ranks the controllers, on one scenario or on all of them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,19 +12,32 @@ from dosc_env.report.statistics import (
     Difference,
     Estimate,
     estimate,
+    geometric_mean,
     interquartile_mean,
     paired_difference,
+    paired_ratio,
+    probability_of_improvement,
 )
 from dosc_env.study.results import Run, Scoreboard
 
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """One controller's row. `scores` is its cost / best linear, shape (scenarios, runs)."""
+    """One controller's row.
+
+    Attributes:
+        scores: Its runs' scores, shape (scenarios, runs), on the scenarios that have scores.
+        score: Their geometric mean. The other estimates are interquartile means.
+        worst: The scenario on which that mean is highest, and the mean; ("", NaN) without any.
+        linear_ratios: As `scores`, for cost / best linear.
+    """
 
     controller: str
     runs: list[Run]
     scores: Array
+    score: Estimate
+    worst: tuple[str, float]
+    linear_ratios: Array
     over_best_linear: Estimate
     over_best_affine: Estimate
     over_clairvoyant: Estimate
@@ -34,12 +48,22 @@ class Standing:
         return sum(run.status == status for run in self.runs)
 
     @property
+    def label(self) -> str:
+        return label(self.runs)
+
+    @property
     def knows(self) -> str:
         """All that any of its runs used."""
         return ", ".join(dict.fromkeys(word for run in self.runs for word in run.knows.split(", ")))
 
     def mean(self, attribute: str) -> float:
         return float(np.mean([getattr(run, attribute) for run in self.runs]))
+
+
+def label(runs: Sequence[Run]) -> str:
+    """The name of these runs' controller, with what must be said wherever it is ranked."""
+    marks = [mark for mark in ("guarded", "published") if any(getattr(run, mark) for run in runs)]
+    return runs[0].controller + (f" ({', '.join(marks)})" if marks else "")
 
 
 def repeated(runs: Sequence[Run]) -> bool:
@@ -59,21 +83,47 @@ def _by_training(scores: Array, runs: Sequence[Run]) -> Array:
 
 def has_intervals(rows: Iterable[Standing]) -> bool:
     """Whether any of these rows has one."""
-    return any(math.isfinite(row.over_best_linear.low) for row in rows)
+    return any(math.isfinite(row.score.low) for row in rows)
+
+
+def _pair(first: Standing, second: Standing, attribute: str) -> list[Array]:
+    return [_by_training(getattr(row, attribute), row.runs) for row in (first, second)]
+
+
+def _unless_repeated(found: Estimate, first: Standing, second: Standing) -> Estimate:
+    return Estimate(found.value) if repeated(first.runs) and repeated(second.runs) else found
 
 
 def difference(first: Standing, second: Standing) -> Difference:
     """First minus second in cost / best linear, episode by episode."""
-    found = paired_difference(*(_by_training(row.scores, row.runs) for row in (first, second)))
-    if repeated(first.runs) and repeated(second.runs):
-        return found._replace(estimate=Estimate(found.estimate.value))
-    return found
+    found = paired_difference(*_pair(first, second, "linear_ratios"))
+    return found._replace(estimate=_unless_repeated(found.estimate, first, second))
 
 
-def summary(scores: Array, runs: Sequence[Run]) -> Estimate:
-    """The interquartile mean of these runs' scores, shape (scenarios, runs)."""
-    found = estimate(list(_by_training(scores, runs)), interquartile_mean)
+def score_ratio(first: Standing, second: Standing) -> Difference:
+    """The first's score over the second's, episode by episode. It is the ratio of their costs."""
+    found = paired_ratio(*_pair(first, second, "scores"))
+    return found._replace(estimate=_unless_repeated(found.estimate, first, second))
+
+
+@lru_cache(maxsize=4096)
+def improvement(first: Standing, second: Standing) -> Estimate:
+    """The probability that the first improves on the second."""
+    found = probability_of_improvement(*_pair(first, second, "scores"))
+    return _unless_repeated(found, first, second)
+
+
+def summary(
+    scores: Array, runs: Sequence[Run], statistic: Callable[[Array], Array] = interquartile_mean
+) -> Estimate:
+    """That statistic of these runs' scores, shape (scenarios, runs)."""
+    found = estimate(list(_by_training(scores, runs)), statistic)
     return Estimate(found.value) if repeated(runs) else found
+
+
+def without_score(results: Scoreboard, scenario: str) -> list[Run]:
+    """The runs whose score has no logarithm. One is enough to leave the scenario out."""
+    return [run for run in results.select(scenario) if not run.score > 0]
 
 
 def _scores(results: Scoreboard, scenarios: Sequence[str], attribute: str) -> dict[str, Array]:
@@ -100,8 +150,16 @@ def _gap_closed(runs: Sequence[Run], scenarios: Sequence[str]) -> Estimate:
     return summary(np.array(shares), runs)
 
 
-def standings(results: Scoreboard, scenario: str | None = None) -> list[Standing]:
-    """Best first: by how many runs did not finish, as the IQM could trim those, then by the IQM."""
+def _order(row: Standing) -> tuple[float, ...]:
+    finished = row.scores[np.isfinite(row.scores)]
+    figures = float(geometric_mean(finished)) if finished.size else math.nan, row.mean("cost")
+    unfinished = len(row.runs) - row.count("ok")
+    return unfinished, *(math.inf if math.isnan(x) else x for x in figures)
+
+
+@lru_cache(maxsize=64)  # every table and figure of a report asks again
+def standings(results: Scoreboard, scenario: str | None = None) -> tuple[Standing, ...]:
+    """Best first: by how many runs did not finish, then by the score of those that did."""
     scenarios = list(results.scenarios) if scenario is None else [scenario]
     ratios = [
         _scores(results, scenarios, f"cost_over_{comparator}")
@@ -109,17 +167,27 @@ def standings(results: Scoreboard, scenario: str | None = None) -> list[Standing
     ]
     own = _scores(results, scenarios, "worst_agent_ratio")
     with_gap = [s for s in scenarios if not without_gap(results, s)]
+    scored = [s for s in scenarios if not without_score(results, s)]
     rows = []
-    for name, scores in ratios[0].items():
+    for name, linear_ratios in ratios[0].items():
         runs = results.select(scenario, name)
+        scores = np.array([[r.score for r in runs if r.scenario == s] for s in scored])
+        scores = scores.reshape(len(scored), len(runs) // len(scenarios))
+        each = zip(scored, geometric_mean(scores).tolist(), strict=True)
         linear, affine, floor = (summary(r[name], runs) for r in ratios)
-        gap = _gap_closed(runs, with_gap)
-        worst = linear if np.array_equal(own[name], scores) else summary(own[name], runs)
-        rows.append(Standing(name, runs, scores, linear, affine, floor, gap, worst))
-
-    def order(row: Standing) -> tuple[float, ...]:
-        figures = row.over_best_linear.value, row.mean("cost")
-        unfinished = len(row.runs) - row.count("ok")
-        return unfinished, *(math.inf if math.isnan(x) else x for x in figures)
-
-    return sorted(rows, key=order)
+        same = np.array_equal(own[name], linear_ratios)
+        row = Standing(
+            controller=name,
+            runs=runs,
+            scores=scores,
+            score=summary(scores, runs, geometric_mean),
+            worst=max(each, key=lambda pair: pair[1], default=("", math.nan)),
+            linear_ratios=linear_ratios,
+            over_best_linear=linear,
+            over_best_affine=affine,
+            over_clairvoyant=floor,
+            gap_closed=_gap_closed(runs, with_gap),
+            worst_agent=linear if same else summary(own[name], runs),
+        )
+        rows.append(row)
+    return tuple(sorted(rows, key=_order))

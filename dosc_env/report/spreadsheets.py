@@ -2,12 +2,13 @@
 
 import csv
 import io
+import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import combinations, product
 
 from dosc_env.report import tracks
-from dosc_env.report.ranking import difference, standings
+from dosc_env.report.ranking import difference, improvement, score_ratio, standings
 from dosc_env.study.results import Run, Scoreboard
 
 _COLUMNS = (
@@ -28,7 +29,14 @@ _LAST_COLUMNS = (
     "cost_over_full",
     "worst_agent_ratio",
     "training_seed",
+    "score",
+    "reference_cost",
+    "guarded",
+    "tuning_trials",
+    "settings",
+    "published",
 )
+OWN_COLUMNS = (*_COLUMNS, *_LAST_COLUMNS)
 
 
 def _cell(value: object) -> object:
@@ -45,32 +53,61 @@ def as_csv(rows: Iterable[Iterable[object]]) -> str:
 
 
 def _field(run: Run, name: str) -> object:
-    is_ratio = name.startswith("cost_over") or name.endswith("ratio")
+    if name in _DERIVED:
+        return _DERIVED[name](run)
+    is_ratio = name.startswith("cost_over") or name.endswith("ratio") or name == "score"
     return None if run.status == "failed" and is_ratio else getattr(run, name)
+
+
+def _trials(run: Run) -> int | None:
+    if not run.tuning:
+        return None
+    return int(run.tuning["budget"]) if run.tuning["shipped"] else len(run.tuning["trials"])
+
+
+_DERIVED: dict[str, Callable[[Run], object]] = {
+    "repeats_seed": lambda run: run.repeats,
+    "check_errors": lambda run: " ".join(run.errors),
+    "failed_claims": lambda run: " ".join(f"{c}: {seen}" for c, seen in run.failed_claims.items()),
+    "tuning_trials": _trials,
+    "settings": lambda run: json.dumps(run.tuning["settings"]) if run.tuning else None,
+}
 
 
 def runs_csv(results: Scoreboard) -> str:
     """A row for each run."""
     metrics = list(dict.fromkeys(name for run in results.runs for name in run.metrics))
-    ours = (*_COLUMNS, *_LAST_COLUMNS)
-    titles = [f"metric_{name}" if name in ours else name for name in metrics]
+    titles = [f"metric_{name}" if name in OWN_COLUMNS else name for name in metrics]
     rows: list[list[object]] = [[*_COLUMNS, *titles, *_LAST_COLUMNS]]
     for run in results.runs:
         measured = run.metrics if run.status == "ok" else {}
-        last = run.best_affine_cost, _field(run, "cost_over_best_affine"), run.repeats
         rows.append(
             [
                 *(_field(run, name) for name in _COLUMNS),
                 *(measured.get(name, "") for name in metrics),
-                *last,
-                " ".join(run.errors),
-                " ".join(f"{claim}: {seen}" for claim, seen in run.failed_claims.items()),
-                run.lqr_cost,
-                run.gap_closed,
-                *(_field(run, name) for name in _LAST_COLUMNS[-4:]),
+                *(_field(run, name) for name in _LAST_COLUMNS),
             ]
         )
     return as_csv(rows)
+
+
+def trials_csv(results: Scoreboard) -> str:
+    """A row for each trial of the study's tuning."""
+    titles = "scenario", "information", "controller", "trial", "status", "training_cost"
+    rows: list[list[object]] = [[*titles, "chosen", "settings"]]
+    tunings = {(r.scenario, r.information, r.controller): r.tuning for r in results.runs}
+    for place, tuning in tunings.items():
+        for number, trial in enumerate(tuning.get("trials", ()), 1):
+            chosen, settings = (
+                trial["settings"] == tuning["settings"],
+                json.dumps(trial["settings"]),
+            )
+            rows.append([*place, number, trial["status"], trial["cost"], chosen, settings])
+    return as_csv(rows)
+
+
+def _with_ends(*names: str) -> list[str]:
+    return [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
 
 
 def paired_csv(results: Scoreboard) -> str:
@@ -79,7 +116,9 @@ def paired_csv(results: Scoreboard) -> str:
     With one track, the rows whose `scenario` is empty are for all the scenarios together.
     """
     titles = "scenario", "first", "second", "mean_difference", "low", "high", "first_lower_in"
-    rows: list[list[object]] = [[*titles, "pairs", "information"]]
+    rows: list[list[object]] = [
+        [*titles, "pairs", "information", *_with_ends("score_ratio", "probability_of_improvement")]
+    ]
     groups: list[tuple[str | None, str, Scoreboard]] = list(tracks.parts(results))
     if len(results.tracks) == 1 and len(results.scenarios) > 1:
         groups.append((None, results.tracks[0], results))
@@ -87,14 +126,15 @@ def paired_csv(results: Scoreboard) -> str:
         for first, second in combinations(standings(part), 2):
             estimate, wins, pairs = difference(first, second)
             names = first.controller, second.controller
-            rows.append([scenario, *names, *estimate, wins, pairs, track])
+            scores = *score_ratio(first, second).estimate, *improvement(first, second)
+            rows.append([scenario, *names, *estimate, wins, pairs, track, *scores])
     return as_csv(rows)
 
 
 def tracks_csv(results: Scoreboard) -> str:
     """A row for each scenario, track and controller, with the intervals that the table omits."""
-    ratios = "cost_over_best_linear", "worst_agent_ratio", "cost_over_full"
-    ends = [f"{name}{end}" for name in ratios for end in ("", "_low", "_high")]
+    ratios = "cost_over_best_linear", "worst_agent_ratio", "cost_over_full", "score"
+    ends = _with_ends(*ratios)
     rows: list[list[object]] = [
         ["scenario", "information", "controller", "runs", "mean_cost", *ends]
     ]

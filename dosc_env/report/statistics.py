@@ -1,5 +1,6 @@
-"""Interquartile means with stratified bootstrap intervals (Agarwal et al., NeurIPS 2021).
+"""Means and probabilities of improvement, with stratified bootstrap intervals.
 
+The methods are those of Agarwal et al. (NeurIPS 2021).
 A stratum is one scenario's scores. It has an axis for the seeds, after one for each learner's
 trainings. Each axis is resampled on its own, so an interval covers both kinds of seed.
 """
@@ -31,6 +32,11 @@ def interquartile_mean(scores: Array) -> Array:
 
 def mean(scores: Array) -> Array:
     return np.asarray(scores.mean(axis=-1))
+
+
+def geometric_mean(scores: Array) -> Array:
+    """Along the last axis, of positive scores. It trims nothing."""
+    return np.asarray(np.exp(np.log(scores).mean(axis=-1)))
 
 
 def _resampled(stratum: Array, rng: np.random.Generator) -> Array:
@@ -77,3 +83,35 @@ def paired_difference(first: Array, second: Array) -> Difference:
         strata.append(a[:, None, both] - b[None, :, both])
     gaps = np.concatenate([[], *(stratum.mean(axis=(0, 1)) for stratum in strata)])
     return Difference(estimate(strata, mean), int((gaps < 0).sum()), len(gaps))
+
+
+def paired_ratio(first: Array, second: Array) -> Difference:
+    """As `paired_difference`, for the geometric mean of first over second."""
+    found = paired_difference(np.log(first), np.log(second))
+    return found._replace(estimate=Estimate(*np.exp(found.estimate).tolist()))
+
+
+def _share_lower(first: Array, second: Array) -> Array:
+    """Mann and Whitney's U over all pairs along the last axes, as a share. A tie counts half."""
+    total = np.zeros(first.shape[:-1])
+    for other in np.moveaxis(second, -1, 0):
+        total += np.add(first < other[..., None], first <= other[..., None], dtype=float).sum(-1)
+    return np.asarray(total / (2 * first.shape[-1] * second.shape[-1]))
+
+
+def probability_of_improvement(first: Array, second: Array) -> Estimate:
+    """The chance that a run of the first scores lower than one of the second, on any one scenario.
+
+    The two are drawn apart, so they need not share a seed. Shapes are as in `paired_difference`.
+    """
+    if not len(first):
+        return Estimate(math.nan)
+    pairs = list(zip(first, second, strict=True))
+    value = float(np.mean([_share_lower(a.ravel(), b.ravel()) for a, b in pairs]))
+    if first.shape[-1] < 2:
+        return Estimate(value)
+    rng = np.random.default_rng(0)
+    drawn = np.mean(
+        [_share_lower(_resampled(a, rng), _resampled(b, rng)) for a, b in pairs], axis=0
+    )
+    return Estimate(value, *np.quantile(drawn, [0.025, 0.975]).tolist())

@@ -3,47 +3,24 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from dosc_env.report.ranking import (
     Standing,
-    difference,
+    improvement,
     repeated,
+    score_ratio,
     standings,
     trainings,
-    without_gap,
 )
 from dosc_env.report.statistics import Estimate
-from dosc_env.study.results import Run, Scoreboard
+from dosc_env.study.results import Scoreboard
+from dosc_env.study.settings import shown
 from dosc_env.study.tracks import FULL
 
-ADAPTIVE_NOTE = (
-    "The disturbance reacts to the states, so each run's comparators use the disturbances that "
-    "this controller met. Its ratios are not on shared episodes: compare the costs too."
-)
-GAP_NOTE = (
-    "Gap closed is (LQR's cost - cost) / (LQR's cost - clairvoyant cost), so higher is better: "
-    "0 is LQR, 1 is the floor, and negative is worse than LQR. It is n/a unless all of a "
-    "controller's runs finished."
-)
-ADAPTIVE_GAP_NOTE = (
-    "For gap closed, LQR replays the disturbances that each controller met. They do not react to "
-    "LQR, so a controller can cost less than LQR's own run and still be negative."
-)
-TRACK_NOTE = (
-    "A track changes what a controller is told, never the episode or the comparators: those, and "
-    'the LQR of gap closed, see the true state. RL trains offline on reward="network" whatever '
-    "the track, unless it is given another, so in training it has more than the track shows."
-)
-OWN_NOTE = (
-    "Each agent has comparators of its own. A cost, a comparator's too, is its worst agent's. "
-    "The ratio named for the worst agent is the largest of the agents' costs, each over that of "
-    "its own best linear gain, and regret is the largest such difference."
-)
-_TEXT_COLUMNS = ("scenario", "controller", "knows", "runs")
+_TEXT_COLUMNS = ("scenario", "controller", "knows", "runs", "track", "settings")
 
 
 class Table(NamedTuple):
@@ -91,6 +68,10 @@ def _mark(row: Standing, claim: str, words: str = "claim failed") -> str:
     return f" ({words})" * any(claim in run.failed_claims for run in row.runs)
 
 
+def knows(row: Standing) -> str:
+    return row.knows + _mark(row, "knows")
+
+
 def _span(values: list[int | None]) -> str:
     known = sorted({value for value in values if value is not None})
     return "–".join(f"{v:,}" for v in dict.fromkeys(known[:1] + known[-1:])) or "n/a"
@@ -98,38 +79,17 @@ def _span(values: list[int | None]) -> str:
 
 def _microseconds(row: Standing) -> str:
     times = [run.seconds_per_round for run in row.runs if run.status != "failed"]
-    return f"{1e6 * np.median(times):,.0f}" if times else "n/a"
+    batched = " (batched)" * any("batch" in run.record for run in row.runs)
+    return f"{1e6 * np.median(times):,.0f}{batched}" if times else "n/a"
+
+
+def _worst(row: Standing) -> str:
+    scenario, score = row.worst
+    return f"{scenario}: {ratio(score)}" if scenario else "n/a"
 
 
 def has_own_comparators(results: Scoreboard, scenario: str | None = None) -> bool:
     return any(run.own_best_linear_costs.size for run in results.select(scenario))
-
-
-def track_notes(results: Scoreboard) -> list[str]:
-    """What must be said once of a study that leaves the full track."""
-    if (tracks := results.tracks) == (FULL,):
-        return []
-    return [TRACK_NOTE if len(tracks) > 1 else f"This is the {tracks[0]} track. {TRACK_NOTE}"]
-
-
-def _training_note(runs: list[Run]) -> str:
-    if not (count := trainings(runs)):
-        return ""
-    policies = {(r.scenario, r.information, r.training_seed): r.training for r in runs}
-    digests = [(*key[:2], found["sha256"]) for key, found in policies.items() if "sha256" in found]
-    note = "1 training, so intervals cover the episodes alone"
-    if count > 1:
-        note = f"{count} trainings, which intervals cover together with the episodes"
-    if len(set(digests)) < len(digests):
-        note = f"{count} trainings, but some gave the same policy: let train take `training_seed`"
-    shipped = any(found.get("shipped") for found in policies.values())
-    return f"{note}.{' Shipped policies were used; --retrain trains afresh.' * shipped}"
-
-
-def training_notes(results: Scoreboard) -> list[str]:
-    """How many times each learner was trained."""
-    names = dict.fromkeys(run.controller for run in results.runs)
-    return _grouped((name, _training_note(results.select(controller=name))) for name in names)
 
 
 def ranking(results: Scoreboard, scenario: str | None) -> Table:
@@ -141,7 +101,9 @@ def ranking(results: Scoreboard, scenario: str | None) -> Table:
     for rank, row in enumerate(ranked, 1):
         cells = {
             "#": str(rank),
-            "controller": row.controller,
+            "controller": row.label,
+            "score": with_interval(row.score),
+            **({"worst scenario": _worst(row)} if scenario is None else {}),
             "cost / best linear": with_interval(row.over_best_linear),
             **({"worst agent / own linear": with_interval(row.worst_agent)} if own else {}),
             "cost / best affine": with_interval(row.over_best_affine),
@@ -155,14 +117,14 @@ def ranking(results: Scoreboard, scenario: str | None) -> Table:
                     r.metrics.get(name, math.nan) if r.status == "ok" else math.nan
                     for r in row.runs
                 ]
-                cells[name] = amount(float(np.mean(values)))
+                cells[f"metric {name}" if name in cells else name] = amount(float(np.mean(values)))
         cells["µs / round"] = _microseconds(row)
         sent = _span([run.numbers_sent for run in row.runs])
         cells["sent / round"] = sent + _mark(row, "numbers_sent")
         if trained:
             cells["training steps"] = _span([run.training_steps for run in row.runs])
             cells["trainings"] = _span([trainings(row.runs) or None])
-        rows.append(cells | {"runs": outcome(row), "knows": row.knows + _mark(row, "knows")})
+        rows.append(cells | {"runs": outcome(row), "knows": knows(row)})
     return Table(list(rows[0]), [list(cells.values()) for cells in rows])
 
 
@@ -180,48 +142,74 @@ def _by_scenario(results: Scoreboard, attribute: str) -> dict[str, list[str]]:
 
 
 def overview(results: Scoreboard, gap: bool = False) -> Table:
-    """Cost over the best linear gain's on each scenario and on all, then over the best affine.
+    """The score on all the scenarios, the worst of them, and the score on each.
 
     `gap` adds the gap closed on all, for a form that does not show `gaps`.
     """
-    cells = _by_scenario(results, "over_best_linear")
+    cells = _by_scenario(results, "score")
     rows = [
         [
-            row.controller,
+            row.label,
+            with_interval(row.score),
+            _worst(row),
             *cells[row.controller],
-            with_interval(row.over_best_linear),
-            with_interval(row.over_best_affine),
             *[with_interval(row.gap_closed)] * gap,
-            row.knows
-            + _mark(row, "knows")
-            + _mark(row, "numbers_sent", "claim of numbers sent failed"),
+            knows(row) + _mark(row, "numbers_sent", "claim of numbers sent failed"),
         ]
         for row in standings(results)
     ]
-    overall = ["all", "all / best affine", *["all: gap closed"] * gap]
-    return Table(["controller", *results.scenarios, *overall, "knows"], rows)
+    header = ["controller", "overall score", "worst scenario", *results.scenarios]
+    return Table([*header, *["overall gap closed"] * gap, "knows"], rows)
 
 
 def gaps(results: Scoreboard) -> Table:
     """The gap closed on each scenario and on all."""
     cells = _by_scenario(results, "gap_closed")
     rows = [
-        [row.controller, *cells[row.controller], with_interval(row.gap_closed)]
+        [row.label, *cells[row.controller], with_interval(row.gap_closed)]
         for row in standings(results)
     ]
     return Table(["controller", *results.scenarios, "all"], rows)
 
 
 def against_leader(results: Scoreboard, scenario: str | None) -> Table:
-    """Each controller minus the first in the ranking, episode by episode."""
+    """Each controller's score over that of the first in the ranking, episode by episode."""
     leader, *others = standings(results, scenario)
     rows = []
     for row in others:
-        estimate, wins, pairs = difference(row, leader)
-        rows.append([row.controller, with_interval(estimate, "+"), f"{wins} of {pairs}"])
-    return Table(
-        ["controller", f"cost / best linear, minus {leader.controller}'s", "lower in"], rows
-    )
+        estimate, wins, pairs = score_ratio(row, leader)
+        chance = with_interval(improvement(row, leader))
+        rows.append([row.label, with_interval(estimate), f"{wins} of {pairs}", chance])
+    over = f"score / {leader.controller}'s"
+    return Table(["controller", over, "lower in", "probability of improvement"], rows)
+
+
+def improvements(results: Scoreboard) -> Table:
+    """The probability that the row's controller improves on the column's, named by its rank."""
+    ranked, rows = standings(results), []
+    for i, row in enumerate(ranked):
+        # Each pair is asked for in one order only, as the other is its complement.
+        before = [1 - improvement(other, row).value for other in ranked[:i]]
+        after = [improvement(row, other).value for other in ranked[i + 1 :]]
+        cells = [["n/a" if math.isnan(p) else f"{p:.2f}" for p in part] for part in (before, after)]
+        rows.append([str(i + 1), row.label, *cells[0], "", *cells[1]])
+    return Table(["#", "controller", *map(str, range(1, len(ranked) + 1))], rows)
+
+
+def tunings(results: Scoreboard) -> Table:
+    """The budget and the chosen settings of each controller that was to be tuned."""
+    found = {(r.scenario, r.information, r.controller): r.tuning for r in results.runs if r.tuning}
+    rows = []
+    for place, tuning in found.items():
+        finished = sum(trial["status"] == "ok" for trial in tuning["trials"])
+        counts = (
+            ["shipped", ""] if tuning["shipped"] else [str(len(tuning["trials"])), str(finished)]
+        )
+        rows.append(
+            [*place, str(tuning["budget"]), *counts, shown(tuning["settings"]) or "its own"]
+        )
+    header = ["scenario", "track", "controller", "budget", "trials", "finished", "settings"]
+    return Table(header, rows)
 
 
 def setting(results: Scoreboard, scenario: str) -> str:
@@ -236,86 +224,6 @@ def setting(results: Scoreboard, scenario: str) -> str:
         f"{about['n_agents']} agents, {about['topology']} graph{losses}{track}, "
         f"T = {about['horizon']}, {len(seeds)} seed{'s' * (len(seeds) > 1)}"
     )
-
-
-def _seeds_caveat(results: Scoreboard, scenario: str) -> str:
-    rows = [row for row in standings(results, scenario) if repeated(row.runs)]
-    if not rows:
-        return str(results.scenarios[scenario].get("overlap", ""))
-    seeds = len({run.seed for run in rows[0].runs})
-    distinct = min(len({run.seed for run in row.runs if run.repeats is None}) for row in rows)
-    everyone = sum(len(row.runs) for row in rows) == len(results.select(scenario))
-    whom = "" if everyone else f" for {', '.join(row.controller for row in rows)}"
-    episodes = "one and the same episode" if distinct == 1 else f"{distinct} distinct episodes"
-    return (
-        f"No intervals{whom}: the {seeds} seeds play {episodes}. With a recording, "
-        "Replay(w, windows=True), or windows = true in a file, gives each seed its own rows, "
-        "if it is long enough."
-    )
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(dict.fromkeys(names))
-
-
-def _grouped(pairs: Iterable[tuple[str, str]]) -> list[str]:
-    """Each text once, behind the names that it came with."""
-    names = defaultdict(list)
-    for name, text in pairs:
-        names[text].append(name)
-    return [f"{_listed(found)}: {text}" for text, found in names.items() if text]
-
-
-def errors(results: Scoreboard, scenario: str) -> list[str]:
-    """What the study found wrong with this scenario's numbers."""
-    seeds, names = defaultdict(list), defaultdict(list)
-    for run in results.select(scenario):
-        for error in run.errors:
-            seeds[error].append(str(run.seed))
-            names[error].append(run.controller)
-    return [f"{_listed(names[error])} (seed {_listed(seeds[error])}): {error}" for error in names]
-
-
-def _why_no_gap(run: Run) -> str:
-    if math.isinf(run.lqr_cost):
-        return "LQR diverges"
-    if math.isnan(run.lqr_cost - run.clairvoyant_cost):
-        return "a comparator failed" if run.errors else "LQR's cost was not stored"
-    return "LQR is too near the floor to tell"
-
-
-def _gap_caveat(results: Scoreboard, scenario: str) -> str:
-    if not (runs := without_gap(results, scenario)):
-        return ADAPTIVE_GAP_NOTE * bool(results.scenarios[scenario]["adaptive"])
-    reasons = _grouped((str(run.seed), _why_no_gap(run)) for run in runs)
-    overall = " The overall gap closed leaves this scenario out." * (len(results.scenarios) > 1)
-    return f"No gap closed (seed {'; seed '.join(reasons)}).{overall}"
-
-
-def caveats(results: Scoreboard, scenario: str, gap: bool = True) -> list[str]:
-    """Why this scenario's numbers say less than they seem to. `gap` includes the gap closed."""
-    runs = results.select(scenario)
-    failed = {(run.controller, c): seen for run in runs for c, seen in run.failed_claims.items()}
-    texts = [(name, f"Its {claim} claim failed: {seen}") for (name, claim), seen in failed.items()]
-    texts += [(run.controller, text) for run in runs for text in (run.caveat, run.untested)]
-    general = _seeds_caveat(results, scenario), _gap_caveat(results, scenario) * gap
-    own = OWN_NOTE * has_own_comparators(results, scenario)
-    return [*filter(None, (own, *general)), *_grouped(texts)]
-
-
-def notes(results: Scoreboard, scenario: str, gap: bool = True) -> list[str]:
-    """What a reader of this scenario's table must know, besides its `errors`."""
-    found = [ADAPTIVE_NOTE] if results.scenarios[scenario]["adaptive"] else []
-    runs, diverged = results.select(scenario), defaultdict(list)
-    for run in runs:
-        if run.status == "diverged":
-            diverged[run.controller].append(f"{run.record['rounds'] - 1} (seed {run.seed})")
-    found += caveats(results, scenario, gap)
-    found += [
-        f"{name} diverged in round {', '.join(rounds[:10])}." for name, rounds in diverged.items()
-    ]
-    failed = (run for run in runs if run.status == "failed")
-    return found + _grouped((run.controller, run.record["note"]) for run in failed)
 
 
 def has_intervals(results: Scoreboard) -> bool:

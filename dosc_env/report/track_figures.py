@@ -12,7 +12,7 @@ from dosc_env.report import figures, tracks
 from dosc_env.study.results import Scoreboard
 from dosc_env.study.tracks import FULL
 
-_RATIOS = {"cost_over_best_linear": "cost / best linear", "cost_over_full": "cost / own on full"}
+_RATIOS = {"score": "score", "cost_over_full": "cost / own on full"}
 _MARKERS = "osD^v"
 _SPREAD = 0.7  # of the distance between two tracks, which their controllers share
 # Round ratios for the ticks, those that matter most first.
@@ -62,7 +62,7 @@ def _panel(axes: Axes, results: Scoreboard, scenario: str, ratio: str) -> None:
 
 
 def tracks_figure(results: Scoreboard) -> Figure:
-    """For each scenario, the cost on each track over the best linear gain's and over its own."""
+    """For each scenario, the score on each track, and the cost over its own on the full one."""
     ratios = list(_RATIOS)[: 1 + (FULL in results.tracks)]
     panels = [(scenario, ratio) for scenario in results.scenarios for ratio in ratios]
     columns, names = min(len(panels), 4), tracks.controllers(results)
@@ -77,13 +77,13 @@ def tracks_figure(results: Scoreboard) -> Figure:
     ]
     figure.legend(
         [*marks, Line2D([], [], ls="", marker="x", color="0.3")],
-        [*map(figures.literal, names), "a run did not finish"],
+        [*(figures.named(results, name) for name in names), "a run did not finish"],
         loc="outside upper center",
         ncols=key_columns,
         frameon=False,
     )
     figure.supxlabel(
-        "Interquartile means, and the range of the seeds. A controller that declined is absent. "
+        "The means of the table, and the range of the seeds. A controller that declined is absent. "
         "Each axis is stretched near the best, or near 1.",
         fontsize="small",
     )

@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from dosc_env.report import tables
-from dosc_env.report.ranking import summary
-from dosc_env.report.statistics import Estimate
+from dosc_env.report import notes, tables
+from dosc_env.report.ranking import label, summary
+from dosc_env.report.statistics import Estimate, geometric_mean
 from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.tracks import FULL
 
 LEGEND = (
-    "Over linear is the cost over the best linear gain's, and over full is the cost over the same "
-    "controller's on the full track, seed by seed. Each is an interquartile mean, and lower is "
-    "better. There is no number where a controller declined the track or a run did not finish. "
-    "tracks.csv has the mean costs and the intervals."
+    f"{notes.SCORE_NOTE} Over full is the interquartile mean of the cost over the same "
+    "controller's on the full track, seed by seed. There is no number where a controller declined "
+    "the track or a run did not finish. tracks.csv has the mean costs and the intervals."
 )
 _Place = tuple[str, str]  # a scenario and a track
 
@@ -46,7 +45,10 @@ def estimate(runs: Sequence[Run], ratio: str) -> Estimate:
     """Of one cell's runs, and only if all finished: the IQM could trim the others away."""
     if unfinished(runs):
         return Estimate(math.nan)
-    return summary(np.array([[getattr(run, ratio) for run in runs]]), runs)
+    values = np.array([[getattr(run, ratio) for run in runs]])
+    if ratio != "score":
+        return summary(values, runs)
+    return summary(values, runs, geometric_mean) if (values > 0).all() else Estimate(math.nan)
 
 
 def _cells(runs: Sequence[Run], ratio: str, over_full: bool) -> list[str]:
@@ -55,7 +57,7 @@ def _cells(runs: Sequence[Run], ratio: str, over_full: bool) -> list[str]:
         return [why, *[""] * over_full]
     shown = tables.ratio(estimate(runs, ratio).value)
     price = tables.ratio(estimate(runs, "cost_over_full").value)
-    return [shown, *[price if ratio == "cost_over_best_linear" else ""] * over_full]
+    return [shown, *[price if ratio == "score" else ""] * over_full]
 
 
 def table(results: Scoreboard) -> tables.Table:
@@ -63,13 +65,14 @@ def table(results: Scoreboard) -> tables.Table:
     priced = {track: track != FULL and FULL in results.tracks for track in results.tracks}
     header, rows = ["scenario", "controller"], []
     for track, over_full in priced.items():
-        header += [f"{track}\nover linear", *[f"{track}\nover full"] * over_full]
+        header += [f"{track}\nscore", *[f"{track}\nover full"] * over_full]
     for scenario, name in itertools.product(results.scenarios, controllers(results)):
-        ratios = {name: "cost_over_best_linear"}
+        named = label(results.select(controller=name))
+        ratios = {named: "score"}
         if tables.has_own_comparators(results, scenario):
-            ratios[f"{name}, worst agent"] = "worst_agent_ratio"
-        for label, ratio in ratios.items():
-            row = [scenario, label]
+            ratios[f"{named}, worst agent"] = "worst_agent_ratio"
+        for title, ratio in ratios.items():
+            row = [scenario, title]
             for track, over_full in priced.items():
                 row += _cells(results.select(scenario, name, track), ratio, over_full)
             rows.append(row)
@@ -109,14 +112,14 @@ def _of_parts(results: Scoreboard, find: Callable[[Scoreboard, str], list[str]])
 
 def errors(results: Scoreboard) -> list[str]:
     """What the study found wrong with its numbers."""
-    return _of_parts(results, tables.errors)
+    return _of_parts(results, notes.errors)
 
 
-def notes(results: Scoreboard) -> list[str]:
+def caveats(results: Scoreboard) -> list[str]:
     """Why each controller declined, and what else a reader of the table must know."""
     declined = (
         ((scenario, track), f"{name} declined. {why}")
         for (scenario, track, name), why in results.declined.items()
     )
-    others = _of_parts(results, lambda part, scenario: tables.notes(part, scenario, gap=False))
+    others = _of_parts(results, lambda part, name: notes.of_scenario(part, name, gap=False))
     return _gathered(results, declined) + others

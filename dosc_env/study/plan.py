@@ -122,7 +122,7 @@ class Plan:
         self.finished: set[str] = set()
         self.manifest: Record = {
             "name": study.name,
-            "scenarios": {name: _outline(s, study.seeds) for name, s in study.scenarios.items()},
+            "scenarios": {name: outline(s, study.seeds) for name, s in study.scenarios.items()},
             "controllers": {e.name: {"knows": Inspection().knows} for e in study.controllers},
             "tracks": list(study.information),
             "runs": [],
@@ -324,7 +324,8 @@ def _training_note(case: _Case, told: bool) -> str:
     return f"{rows} {tracks.training_caveat(case.scenario, case.information, told)}".strip()
 
 
-def _outline(scenario: Scenario, seeds: Sequence[int]) -> Record:
+def outline(scenario: Scenario, seeds: Sequence[int]) -> Record:
+    """What the manifest says of a scenario."""
     return {
         "n_agents": scenario.n_agents,
         "topology": scenario.network.topology,

@@ -100,14 +100,15 @@ def _training(store: Store, place: Record, about: Record) -> Record:
 
 
 def _reference(store: Store, place: Record, about: Record, run: Run) -> Record:
-    """The run's `reference_cost`, and its `errors` with that job's failure."""
+    """The run's `adaptive_reference`, and its `errors` with that job's failure."""
     if not about["adaptive"]:
-        return {"reference_cost": run.best_linear_cost}
-    if "reference" not in place:  # before version 4
         return {}
+    if "reference" not in place:  # before version 4
+        return {"adaptive_reference": math.nan}
     record = store.job("reference", place["reference"], about)
     failed = [f"No reference for the score: {record['note']}"] if "note" in record else []
-    return {"reference_cost": _number(record, "reference_cost"), "errors": (*run.errors, *failed)}
+    cost = _number(record, "reference_cost")
+    return {"adaptive_reference": cost, "errors": (*run.errors, *failed)}
 
 
 def _listed_runs(store: Store, manifest: Record) -> Iterator[Run]:

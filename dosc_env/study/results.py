@@ -62,8 +62,8 @@ class Run:
             have the same one.
         training_seed: Which of the study's trainings of a learner played it; None if none did.
         training: That training's record, with its learning `curve`, if the folder still has it.
-        reference_cost: What `score` divides by. It is `best_linear_cost`, unless the disturbance
-            is adaptive: then it is the best linear gain's cost on the episode that `LQR()` played.
+        adaptive_reference: Against an adaptive disturbance, the best linear gain's cost on the
+            episode that `LQR()` played with this seed; otherwise None.
         guarded: Whether a safeguard may have played in place of its learner.
         tuning: If it was to be tuned: its `budget`, its `trials`, the `settings` that it played,
             and whether those were `shipped`.
@@ -104,15 +104,20 @@ class Run:
     own_best_linear_costs: Array = field(default_factory=lambda: np.empty(0))
     training_seed: int | None = None
     training: Record = field(default_factory=dict)
-    reference_cost: float = math.nan
+    adaptive_reference: float | None = None
     guarded: bool = False
     tuning: Record = field(default_factory=dict)
     swept: Record = field(default_factory=dict)
     published: bool = False
 
     @property
+    def reference_cost(self) -> float:
+        """What `score` divides by, which no entrant can move."""
+        return self.best_linear_cost if self.adaptive_reference is None else self.adaptive_reference
+
+    @property
     def score(self) -> float:
-        """The cost over a reference that no entrant can move; infinite if it did not finish."""
+        """The cost over `reference_cost`. It is infinite for a run that did not finish."""
         return _ratio(self, self.reference_cost)
 
     @property

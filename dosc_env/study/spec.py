@@ -21,7 +21,7 @@ from dosc_env.study.sweeps import Swept, grid
 from dosc_env.study.tracks import FULL, checked_tracks
 from dosc_env.study.tuning import MOST_TRIALS
 
-SUITES = ("all", "first", "standard", "recordings", "tracks", "no-links")
+SUITES = ("all", "first", "standard", "recordings", "tracks", "no-links", "step-zero")
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]
 _Entry = ControllerLike | Entrant

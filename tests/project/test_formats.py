@@ -62,6 +62,16 @@ def test_version_2_files_open():
     assert dosc_env.Study.load(DATA / "v2/study.toml").information == ("full", "output")
 
 
+def test_version_3_files_open():
+    expected = json.loads((DATA / "v3/expected.json").read_text())
+    results = dosc_env.load_results(DATA / "v3/results")
+    assert [run.cost_over_best_linear for run in results.runs] == expected["ratios"]
+    slow, adversary = (results.select(name)[0] for name in results.scenarios)
+    assert slow.score == slow.cost_over_best_linear and np.isnan(adversary.score)
+    assert "older than the score" in str(results) and results.ok
+    assert dosc_env.Study.load(DATA / "v3/study.toml").tune == 0
+
+
 @pytest.mark.parametrize("load", [load_episode, SavedPolicy])
 def test_other_files_are_refused(load, tmp_path):
     kind = "dosc-env episode" if load is load_episode else "dosc-env policy"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dosc_env
-from agents import DFC, DOSC, LQR, OSC, DistributedDFC, NewtonDOSC, OnlineController, Rule
+from agents import DFC, DOSC, LQR, OSC, DistributedDFC, NewtonDOSC, OnlineController, Rule, Tracker
 from agents.online.newton import Newton
 from dosc_env import LinearSystem, Network, Scenario, costs, disturbances, filters
 
@@ -84,6 +84,14 @@ class Dead(Rule):
 
 def test_a_dead_learner_is_its_base_gain():
     assert late_costs(UNGUARDED(Dead)).max() == pytest.approx(without_learning())
+
+
+@pytest.mark.parametrize("scenario", ["sensors", "district"])
+def test_the_tracker_is_dosc_with_a_dead_learner(scenario):
+    env = dosc_env.parallel_env(scenario, horizon=150)
+    stopped = DOSC(settings={"gradient.step_share": 0})
+    tracker, dead, alive = (dosc_env.rollout(env, c, 0).cost for c in (Tracker(), stopped, DOSC()))
+    assert tracker == pytest.approx(dead, rel=1e-9) and tracker != pytest.approx(alive, rel=1e-6)
 
 
 @pytest.mark.parametrize("make", [DOSC, OSC, DFC, DistributedDFC, NewtonDOSC])

@@ -121,8 +121,8 @@ def test_every_form_shows_it_without_an_lqr_run(quick, tmp_path):
     assert max(map(len, str(results).splitlines())) <= 100
     with (tmp_path / "results.csv").open() as file:
         header, row = csv.reader(file)
-    assert header[-7:-4] == ["failed_claims", "lqr_cost", "gap_closed"]
-    assert list(map(float, row[-6:-4])) == pytest.approx([lqr.cost, share])
+    assert header[20:23] == ["failed_claims", "lqr_cost", "gap_closed"]
+    assert list(map(float, row[21:23])) == pytest.approx([lqr.cost, share])
 
     (path,) = tmp_path.glob("comparators/*")
     path.write_text(json.dumps(json.loads(path.read_text()) | {"lqr_cost": None}))

@@ -56,4 +56,4 @@ def test_names_stay_text(tmp_path):
         "utf-8"
     )
     assert names[2] in str(results)
-    assert [path.read_bytes()[:4] for path in tmp_path.glob("figures/*")] == [b"%PDF"] * 3
+    assert [path.read_bytes()[:4] for path in tmp_path.glob("figures/*")] == [b"%PDF"] * 4

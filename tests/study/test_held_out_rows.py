@@ -56,7 +56,7 @@ def test_training_and_scoring_share_no_row(horizon, spare, windows, wrapped):
 def test_the_first_seeds_lie_end_to_end_and_recordings_stay_in_step():
     twice = small(disturbance=numbered(270, windows=True) + numbered(270, windows=True))
     assert [rows_of(twice, seed)[0] for seed in range(5)] == [0, 60, 120, 180, 240]
-    assert for_training(hvac := dosc_env.load_scenario("hvac")) is hvac
+    assert for_training(generated := dosc_env.load_scenario("sensors")) is generated
 
 
 def test_a_study_holds_rows_out_or_says_that_it_cannot(tmp_path, quick):

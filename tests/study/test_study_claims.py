@@ -78,8 +78,8 @@ def test_every_form_marks_them(quick, tmp_path, scenarios):
         assert "3 (claim failed)" in text or "(claim of numbers sent failed)" in text
         assert "acted differently in round" in text and "declares 1, but sends 3" in text
     with (tmp_path / "results.csv").open(encoding="utf-8") as file:
-        last = [row[-7].partition(":")[0] for row in csv.reader(file)]
-    assert list(dict.fromkeys(last)) == ["failed_claims", "knows", "numbers_sent", ""]
+        last = [row["failed_claims"].partition(":")[0] for row in csv.DictReader(file)]
+    assert list(dict.fromkeys(last)) == ["knows", "numbers_sent", ""]
 
 
 def test_a_check_without_a_verdict_accuses_nobody():
