@@ -6,14 +6,13 @@ NEWEST := .venv-newest
 NEWEST_PYTHON ?= $$(.ci/newest-python $(NEWEST)-python)
 PIP := -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt
+PUBLISHED := all tracks no-links step-zero
 RECIPE := pyproject.toml constraints.txt
 
-.PHONY: compare test lint docs test-frameworks test-oldest test-newest retrain
+.PHONY: compare test lint docs test-frameworks test-oldest test-newest retrain retune publish tables
 
 compare: $(MAIN)/.core
-	$(MAIN)/bin/dosc compare synthetic --seeds 5 --horizon 2000 --out results/compare --controllers \
-		dosc newton-dosc distributed-mpc osc dfc distributed-dfc mpc tuned-lqr lqr hinf \
-		mappo ppo sac zero random
+	$(MAIN)/bin/dosc benchmark first --out results/compare
 
 test: $(MAIN)/.dev
 	$(MAIN)/bin/pytest --quiet --numprocesses auto --maxprocesses 4
@@ -47,6 +46,19 @@ test-newest: $(NEWEST)/.all
 retrain: $(MAIN)/.rl
 	$(MAIN)/bin/python benchmarks/retrain.py --all
 
+# Writes the settings that the plain rows take on the built-ins.
+retune: $(MAIN)/.core
+	$(MAIN)/bin/python benchmarks/retune.py
+
+# Runs the published suites, and takes their results.csv. Without links, MAPPO is trained afresh.
+publish: $(MAIN)/.rl
+	for suite in $(PUBLISHED); do $(MAIN)/bin/dosc benchmark $$suite --allow-divergence || exit; done
+	$(MAIN)/bin/python benchmarks/publish.py $(addprefix results/,$(PUBLISHED))
+
+# Writes the tables of the README and the manual from what is published.
+tables: $(MAIN)/.core
+	$(MAIN)/bin/python benchmarks/publish.py
+
 $(MAIN)/.core: $(RECIPE)
 	$(PYTHON) -m venv $(MAIN)
 	$(MAIN)/bin/python $(INSTALL) --editable . gymnasium==1.4.0
@@ -63,7 +75,7 @@ $(MAIN)/.dev: $(MAIN)/.rl
 $(FRAMEWORKS)/.all: $(RECIPE)
 	$(PYTHON) -m venv $(FRAMEWORKS)
 	$(FRAMEWORKS)/bin/python $(INSTALL) gymnasium==1.2.2 \
-		--editable ".[dev,bench,rl,supersuit,rllib,torchrl,minari,ray]"
+		--editable ".[dev,bench,rl,supersuit,rllib,torchrl,minari,ray]" optuna
 	touch $@
 
 $(NEWEST)/.all: $(RECIPE)

@@ -84,6 +84,7 @@ nav:
   - Scores:
       - scoring.md
       - running-studies.md
+      - tuning.md
       - studies.md
       - results.md
   - The paper:

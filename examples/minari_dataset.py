@@ -13,7 +13,7 @@ from agents import DOSC
 with tempfile.TemporaryDirectory() as folder:
     os.environ["MINARI_DATASETS_PATH"] = folder  # leave this out to keep the dataset
     name = "dosc/synthetic/dosc-v0"
-    dosc_env.exports.to_minari("synthetic", DOSC(), name, seeds=range(100, 110), horizon=500)
+    dosc_env.exports.to_minari("synthetic", DOSC(), name, seeds=10, horizon=500, training=True)
     episodes = list(minari.load_dataset(name))
 
 observations = np.concatenate([e.observations[:-1] for e in episodes]).reshape(-1, 20)

@@ -92,6 +92,7 @@ def export(options: Namespace) -> None:
     changes = arguments.overrides(options)
     with _ready(options, load_scenario(options.scenario, **changes)) as controller:
         changes |= {} if options.information == FULL else {"information": options.information}
+        changes |= {"training": True} if options.training else {}
         dataset = exports.to_minari(
             options.scenario, controller, options.dataset, options.seeds, **changes
         )
@@ -110,4 +111,7 @@ def add_to(add_command: arguments.AddCommand) -> None:
     )
     pictures.add_argument("--out", type=Path, metavar="FILE", help="default: NAME.gif")
     dataset.add_argument("--dataset", required=True, metavar="ID", help="such as dosc/hvac/dosc-v0")
+    dataset.add_argument(
+        "--training", action="store_true", help="play episodes that are never scored"
+    )
     dataset.add_argument("--seeds", type=int, default=5, metavar="N", help="play seeds 0 to N-1")

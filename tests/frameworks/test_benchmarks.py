@@ -16,3 +16,7 @@ def test_safety():
 
 def test_comparators():
     assert "best_affine" in python(ROOT / "benchmarks/comparators.py", "--problems", 1, "--jobs", 1)
+
+
+def test_sweep():
+    assert "slow | " in python(ROOT / "benchmarks/sweep.py", "--scenarios", "slow", "--horizon", 20)

@@ -49,6 +49,25 @@ ray_backend.start_private_cluster(1)
     assert python("-c", code).split() == ["False", "127.0.0.1", "0", "ray_bootstrap_config.yaml"]
 
 
+def test_trials_and_batches_run_on_ray(tmp_path):
+    source = """import dosc_env
+class Mine(dosc_env.Controller):
+    search_space = {"gain": dosc_env.Range(0, 1)}
+    def __init__(self, gain=0.0):
+        self.gain = gain
+    def act(self, observations):
+        return -self.gain * observations[:, 1:2]
+"""
+    (tmp_path / "mine.py").write_text(source)
+    entrants = [f"{tmp_path / 'mine.py'}:Mine", "dosc-plain"]
+    remote, local = (
+        dosc_env.compare(small(), entrants, 1, backend=backend, jobs=2, tune=11)
+        for backend in ("ray", "joblib")
+    )
+    assert numbers(remote) == numbers(local) and remote.ok
+    assert [run.tuning for run in remote.runs] == [run.tuning for run in local.runs]
+
+
 def test_ray_gives_the_local_results_though_a_worker_is_killed(tmp_path):
     controllers = [
         "dosc",

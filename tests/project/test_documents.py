@@ -7,8 +7,15 @@ import pytest
 from helpers import ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-# These train, so they run in tests/frameworks.
-HEAVY = {"sb3_vec_env", "sb3_supersuit", "rllib_ppo", "torchrl_mappo", "minari_dataset"}
+# These train or tune, so they run in tests/frameworks.
+HEAVY = {
+    "sb3_vec_env",
+    "sb3_supersuit",
+    "rllib_ppo",
+    "torchrl_mappo",
+    "minari_dataset",
+    "optuna_tuning",
+}
 
 
 def snippets(page):

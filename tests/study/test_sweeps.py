@@ -48,12 +48,13 @@ def test_a_batch_gives_each_runs_own_numbers(problem, kind):
 def test_a_run_that_diverges_in_a_batch_harms_no_other(quick):
     scenario = small(system=UNSTABLE, max_action=10.0, max_state=8.0, horizon=80)
     steps = [1e-4, 5.0, 1e-3]
-    entrant = Entrant("agents:DOSC.plain", {"base_gain": "lqr"}, "p", sweep={"step_size": steps})
+    options = {"base_gain": "lqr", "radius": 1000}
+    entrant = Entrant("agents:DOSC.plain", options, "p", sweep={"step_size": steps})
     results = dosc_env.compare(scenario, [entrant], 2)
     assert [run.status for run in results.runs[::2]] == ["ok", "diverged", "ok"]
     assert ["batch" in run.record for run in results.runs[::2]] == [True, False, True]
     for run in results.runs:
-        alone = play(scenario, DOSC.plain(**run.swept["values"], base_gain="lqr"), run.seed)
+        alone = play(scenario, DOSC.plain(**run.swept["values"], **options), run.seed)
         assert (run.cost, run.record["rounds"]) == pytest.approx((alone.cost, alone.rounds), 1e-10)
     (axes,) = next(sweeps.all_figures(results))[2].axes
     assert axes.get_xscale() == "log" and list(axes.lines[0].get_xdata()) == sorted(steps)

@@ -1,0 +1,247 @@
+"""Write the tables of the README and the manual from the published results.csv files.
+
+    python benchmarks/publish.py                 # from the files as they are
+    python benchmarks/publish.py results/all     # first publish that finished suite
+
+A page marks a table's place with <!-- table: NAME --> and <!-- end of table -->.
+"""
+
+import argparse
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+import dosc_env
+from dosc_env.report import published, spreadsheets, tables, tracks
+from dosc_env.report.ranking import Standing, score_ratio, standings
+from dosc_env.report.statistics import geometric_mean
+from dosc_env.scenarios import BUILT_IN
+from dosc_env.study.entrants import SHIPPED
+from dosc_env.study.results import Run, Scoreboard
+
+ROOT = Path(__file__).parent.parent
+BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
+Rows = list[list[str]]  # the first has the titles
+
+HEADLINE = "dosc-plain", "osc-plain", "dfc-plain", "dosc", "distributed-mpc", "mappo", "ppo", "lqr"
+LEARNERS = [name for name, shipped in SHIPPED.items() if shipped.learns_offline]
+# Seeds other than the scored ones replay these scenarios' scored data, and all but these
+# controllers have settings that were chosen on such seeds.
+RECORDED = "hvac", "platoon", "district"
+NEVER_SAW_SCORED_DATA = (
+    *(name for name, shipped in SHIPPED.items() if shipped.needs_tuning),
+    *("lqr", "hinf", "zero", "random"),
+)
+QUESTIONS = {
+    "filters": [("dosc-plain", "distributed-dfc-plain"), ("osc-plain", "dfc-plain")],
+    "distribution": [
+        ("dosc-plain", "osc-plain"),
+        ("distributed-dfc-plain", "dfc-plain"),
+        ("dosc", "osc"),
+    ],
+    "learner": [("dosc", "tracker"), ("dosc-plain", "base-gain"), ("dosc", "dosc-plain")],
+}
+
+
+@cache
+def board(*suites: str) -> Scoreboard:
+    runs = tuple(run for suite in suites for run in published.runs_of(suite))
+    return Scoreboard(suites[0], runs, {name: {} for name in BUILT_IN})
+
+
+def rows_of(results: Scoreboard, scenario: str | None = None) -> dict[str, Standing]:
+    return {row.controller: row for row in standings(results, scenario)}
+
+
+def named(runs: Sequence[Run]) -> str:
+    return f"`{runs[0].controller}`" + " (guarded)" * runs[0].guarded
+
+
+def mark(controller: str, scenario: str) -> str:
+    return " †" * (scenario in RECORDED and controller not in NEVER_SAW_SCORED_DATA)
+
+
+def score_of(runs: Sequence[Run]) -> str:
+    if why := tracks.unfinished(runs):
+        return why
+    score = float(geometric_mean(np.array([run.score for run in runs])))
+    return tables.ratio(score) + mark(runs[0].controller, runs[0].scenario)
+
+
+def by_scenario(runs: Iterable[Run], cell: Callable[[list[Run]], str] = score_of) -> list[str]:
+    runs = list(runs)
+    return [cell([run for run in runs if run.scenario == name]) for name in BUILT_IN]
+
+
+def scores(names: Sequence[str] = (), detailed: bool = True) -> Rows:
+    rows = [["controller", "overall", *["worst scenario"] * detailed, *BUILT_IN]]
+    for name, row in rows_of(board("all")).items():
+        if name in names or not names:
+            overall = tables.with_interval(row.score) if detailed else tables.ratio(row.score.value)
+            worst = [row.worst[0]] * detailed
+            rows.append([named(row.runs), overall, *worst, *by_scenario(row.runs)])
+    return rows
+
+
+def gaps() -> Rows:
+    results = board("all")
+    each = [rows_of(results, name) for name in BUILT_IN]
+    rows = [["controller", *BUILT_IN]]
+    for name, row in rows_of(results).items():
+        if name not in ("lqr", "zero", "random"):
+            rows.append(
+                [named(row.runs), *(tables.ratio(on[name].gap_closed.value) for on in each)]
+            )
+    return rows
+
+
+def paired(pairs: Sequence[tuple[str, str]]) -> Rows:
+    results = board("all", "step-zero")
+    rows = [["scenario", *(f"`{first}` / `{second}`" for first, second in pairs)]]
+    for scenario in (*BUILT_IN, None):
+        ranked = rows_of(results, scenario)
+        ratios = (score_ratio(ranked[first], ranked[second]).estimate for first, second in pairs)
+        rows.append([scenario or "overall", *map(tables.with_interval, ratios)])
+    return rows
+
+
+def links() -> Rows:
+    alone = {scenario: rows_of(board("no-links"), scenario) for scenario in BUILT_IN}
+    titles = "best row that gossips", "score", "best with no links", "score", "no links / links"
+    rows = [["scenario", *titles, "the same for `dosc-plain`"]]
+    for scenario, apart in alone.items():
+        linked = rows_of(board("all"), scenario)
+        best = next(row for row in linked.values() if "neighbours" in row.knows)
+        both = best, next(iter(apart.values()))
+        pairs = both[::-1], (apart["dosc-plain"], linked["dosc-plain"])
+        cells = [cell for row in both for cell in (named(row.runs), score_of(row.runs))]
+        rows.append([scenario, *cells, *(tables.with_interval(score_ratio(*p)[0]) for p in pairs)])
+    return rows
+
+
+def costs_of_a_round() -> Rows:
+    rows = [["on `synthetic`", "numbers sent a round", "µs a round", "knows"]]
+    ranked = standings(board("all"), "synthetic")
+    for row in sorted(ranked, key=lambda row: -(row.runs[0].numbers_sent or 0)):
+        seconds = np.median([run.seconds_per_round for run in row.runs])
+        sent = max(run.numbers_sent or 0 for run in row.runs)
+        rows.append(
+            [named(row.runs), f"{sent:,}", f"{float(f'{1e6 * seconds:.2g}'):,g}", row.knows]
+        )
+    return rows
+
+
+def trainings() -> Rows:
+    rows = [["training", *BUILT_IN]]
+    for name in ("mappo", "ppo"):
+        runs = board("all").select(controller=name)
+        for seed in sorted({run.training_seed or 0 for run in runs}):
+            own = (run for run in runs if run.training_seed == seed)
+            rows.append([f"`{name}`, seed {seed}", *by_scenario(own)])
+    return rows
+
+
+def training_steps() -> Rows:
+    def millions(runs: list[Run]) -> str:
+        return f"{(runs[0].training_steps or 0) / 1e6:.2g}"
+
+    steps = {name: by_scenario(board("all").select(controller=name), millions) for name in LEARNERS}
+    return [["learner", *BUILT_IN], *([f"`{name}`", *cells] for name, cells in steps.items())]
+
+
+def on_tracks() -> Rows:
+    results, rows = board("tracks"), [["controller", "track", *BUILT_IN]]
+    for name in ("dosc", "mappo", "ppo", "lqr"):
+        for track in results.tracks:
+            if runs := results.select(controller=name, information=track):
+                rows.append([named(runs), track, *by_scenario(runs)])
+    return rows
+
+
+def over_full() -> Rows:
+    def cell(runs: list[Run]) -> str:
+        return tables.ratio(tracks.estimate(runs, "cost_over_full").value)
+
+    results = board("tracks")
+    each = {track: results.select(None, "dosc", track) for track in results.tracks[1:]}
+    return [["track", *BUILT_IN], *([t, *by_scenario(runs, cell)] for t, runs in each.items())]
+
+
+def reference_costs(scenario: str) -> Rows:
+    """Mean costs and metrics. An adaptive disturbance's comparators are those of `lqr`'s runs."""
+    ranked = rows_of(board("all"), scenario)
+    metrics = list(ranked["lqr"].runs[0].metrics)
+    rows = [["", "cost", *(f"`{name}`" for name in metrics)]]
+    for name in ("clairvoyant", "best affine", "best linear"):
+        cost = ranked["lqr"].mean(f"{name.replace(' ', '_')}_cost")
+        rows.append([name, tables.amount(cost), *[""] * len(metrics)])
+    for name, row in ranked.items():
+        if name in ("distributed-mpc", "mappo", "dosc", "dosc-plain", "lqr", "zero"):
+            means = [np.mean([run.metrics.get(m, np.nan) for run in row.runs]) for m in metrics]
+            cost = tracks.unfinished(row.runs) or tables.amount(row.mean("cost"))
+            rows.append([named(row.runs), cost, *(tables.amount(float(x)) for x in means)])
+    return rows
+
+
+TABLES: dict[str, Callable[[], Rows]] = {
+    "headline": partial(scores, HEADLINE, detailed=False),
+    "scores": scores,
+    "gap closed": gaps,
+    **{name: partial(paired, pairs) for name, pairs in QUESTIONS.items()},
+    "links": links,
+    "a round": costs_of_a_round,
+    "trainings": trainings,
+    "training steps": training_steps,
+    "tracks": on_tracks,
+    "over full": over_full,
+    **{name: partial(reference_costs, name) for name in BUILT_IN},
+}
+
+
+def markdown(name: str) -> str:
+    titles, *rows = TABLES[name]()
+    lines = [titles, ["---"] * len(titles), *rows]
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def rewritten(page: str) -> str:
+    """The page's text, with each table as the published results give it."""
+    return BLOCK.sub(lambda found: f"{found[1]}\n{markdown(found[2])}\n{found[3]}", page)
+
+
+def pages() -> list[Path]:
+    return [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def publish(folder: Path) -> None:
+    """Take a suite's results.csv, if the folder holds the whole of that suite and no failure."""
+    results = dosc_env.load_results(folder)
+    if results.name not in published.SUITES or results.failed:
+        sys.exit(f"{folder} must hold one of {', '.join(published.SUITES)}, with no failure.")
+    study = dosc_env.Study.load(results.name)
+    names = [entrant.name for entrant in study.controllers]
+    horizons = {about["horizon"] for about in results.scenarios.values()}
+    found = tracks.controllers(results), {run.seed for run in results.runs}, horizons
+    if found != (names, set(study.seeds), {published.HORIZON}):
+        sys.exit(f"{folder} holds a part of {results.name}, or a changed one: run it as it is.")
+    path = Path(published.__file__).with_name(f"{results.name}.csv")
+    path.write_text(spreadsheets.runs_csv(results).replace("\r\n", "\n"), "utf-8")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="*", type=Path, help="the finished suites to publish")
+    for folder in parser.parse_args().folders:
+        publish(folder)
+    for page in pages():
+        if (text := rewritten(old := page.read_text("utf-8"))) != old:
+            page.write_text(text, "utf-8")
+            print(page.relative_to(ROOT))
+
+
+if __name__ == "__main__":
+    main()
