@@ -23,12 +23,12 @@ def best_costs(summary: dosc_env.Summary) -> np.ndarray:
     return np.array([own.cost for own in hindsight.best_linear(summary).per_agent])
 
 
-def worst_ratios(scenario: str, seed: int, horizon: int) -> np.ndarray:
+def worst_ratios(scenario: str, seed: int, horizon: int, controllers: list[str]) -> np.ndarray:
     """The worst agent's cost over its best gain's and over its LQR's, shape (2, controllers)."""
     env = dosc_env.parallel_env(scenario, private=True, horizon=horizon)
     lqr, ratios = dosc_env.rollout_summary(env, agents.LQR(), seed), []
     shared = None if env.scenario.disturbance.adaptive else best_costs(lqr)
-    for name in CONTROLLERS:
+    for name in controllers:
         run = dosc_env.rollout_summary(env, getattr(agents, name)(), seed)
         if run.diverged:
             ratios.append([np.inf, np.inf])
@@ -41,14 +41,18 @@ def worst_ratios(scenario: str, seed: int, horizon: int) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", nargs="+", default=list(BUILT_IN))
+    parser.add_argument("--controllers", nargs="+", default=CONTROLLERS, help="classes in `agents`")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--horizon", type=int, default=5000)
     parser.add_argument("--jobs", type=int, default=-1)
     options = parser.parse_args()
     print("The worst agent of the worst seed: over its best linear gain / over LQR()")
-    print("", *CONTROLLERS, sep=" | ")
+    print("", *options.controllers, sep=" | ")
     for name in options.scenarios:
-        jobs = (delayed(worst_ratios)(name, s, options.horizon) for s in range(options.seeds))
+        jobs = (
+            delayed(worst_ratios)(name, s, options.horizon, options.controllers)
+            for s in range(options.seeds)
+        )
         worst = np.max(Parallel(options.jobs)(jobs), axis=0)
         print(name, *(f"{best:.3f} / {lqr:.3f}" for best, lqr in worst.T), sep=" | ", flush=True)
 
