@@ -123,16 +123,12 @@ def links() -> Rows:
     return rows
 
 
-def costs_of_a_round() -> Rows:
-    rows = [["on `synthetic`", "numbers sent a round", "µs a round", "knows"]]
-    ranked = standings(board("all"), "synthetic")
-    for row in sorted(ranked, key=lambda row: -(row.runs[0].numbers_sent or 0)):
-        seconds = np.median([run.seconds_per_round for run in row.runs])
+def numbers_sent() -> Rows:
+    rows = [["controller", "numbers sent a round", "knows"]]
+    for row in standings(board("all"), "synthetic"):
         sent = max(run.numbers_sent or 0 for run in row.runs)
-        rows.append(
-            [named(row.runs), f"{sent:,}", f"{float(f'{1e6 * seconds:.2g}'):,g}", row.knows]
-        )
-    return rows
+        rows.append([named(row.runs), str(sent), row.knows])
+    return [rows[0], *sorted(rows[1:], key=lambda cells: -int(cells[1]))]
 
 
 def trainings() -> Rows:
@@ -193,7 +189,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "gap closed": gaps,
     **{name: partial(paired, pairs) for name, pairs in QUESTIONS.items()},
     "links": links,
-    "a round": costs_of_a_round,
+    "sent": numbers_sent,
     "trainings": trainings,
     "training steps": training_steps,
     "tracks": on_tracks,

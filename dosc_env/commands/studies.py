@@ -10,7 +10,7 @@ from dosc_env import benchmarking
 from dosc_env.commands import arguments
 from dosc_env.report import published
 from dosc_env.report.text import as_text
-from dosc_env.scenarios import load_scenario
+from dosc_env.scenarios import built_in_name, load_scenario
 from dosc_env.study import runner
 from dosc_env.study.entrants import DEFAULT, SHIPPED, Entrant
 from dosc_env.study.plan import outline
@@ -57,6 +57,7 @@ def _run(study: Study, options: Namespace, default_name: str) -> int:
     if options.published is not None:  # before anything is played
         outlines = {name: outline(case, study.seeds) for name, case in study.scenarios.items()}
         published.require_comparable(outlines, study.seeds)
+        published.chosen(study.information, options.published)
     folder = options.out or Path("results", default_name)
     how = {name: getattr(options, name) for name in ("jobs", "backend", "address", "timeout")}
     return _show(benchmarking.benchmark(study, folder, **how), folder, options)
@@ -64,8 +65,10 @@ def _run(study: Study, options: Namespace, default_name: str) -> int:
 
 def compare(options: Namespace) -> int:
     """Score controllers on the same episodes of one scenario."""
-    horizon: dict[str, object] = {} if options.published is None else {"horizon": published.HORIZON}
-    scenario = load_scenario(options.scenario, **horizon | arguments.overrides(options))
+    overrides = arguments.overrides(options)
+    if options.published is not None and built_in_name(options.scenario):
+        overrides.setdefault("horizon", published.HORIZON)
+    scenario = load_scenario(options.scenario, **overrides)
     controllers = [_as_asked(Entrant(name), options) for name in options.controllers]
     tracks, tune = options.information, options.tune or 0
     study = Study([scenario], controllers, options.seeds, scenario.name, tracks, tune=tune)
@@ -88,7 +91,8 @@ def benchmark(options: Namespace) -> int:
 def report(options: Namespace) -> int:
     """Write the report of a finished study again, from its stored runs."""
     results = benchmarking.load_results(options.folder)
-    results.write_report(options.folder)
+    if options.published is None:  # else `_show` writes it, with those rows
+        results.write_report(options.folder)
     return _show(results, options.folder, options)
 
 

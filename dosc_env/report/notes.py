@@ -17,9 +17,7 @@ GUARD_NOTE = (
     "A guarded row is a learner, an LQ tracker and LQR together: a safeguard plays the learner "
     "only as far as that has paid off."
 )
-PUBLISHED_NOTE = (
-    "A published row was not played here. It is on the same episodes, but was timed on our machine."
-)
+PUBLISHED_NOTE = "A published row is on the same episodes, but was not played or timed here."
 ADAPTIVE_NOTE = (
     "The disturbance reacts to the states. So the score divides by the best linear gain's cost on "
     "the episode that LQR played, which is the same for all. A row's other ratios use the "
@@ -127,7 +125,8 @@ def _seeds_caveat(results: Scoreboard, scenario: str) -> str:
 
 
 def _listed(names: Iterable[str]) -> str:
-    return ", ".join(dict.fromkeys(names))
+    distinct = dict.fromkeys(names)
+    return ("; " if any("," in name for name in distinct) else ", ").join(distinct)
 
 
 def _grouped(pairs: Iterable[tuple[str, str]]) -> list[str]:

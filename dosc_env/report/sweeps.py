@@ -69,8 +69,12 @@ def _panels(points: list[_Point], side: str, key: str) -> dict[str, _Lines]:
 def _places(axes: Axes, values: list[Any]) -> list[float]:
     """Where each value lies: at itself if all are numbers, else in the order given."""
     if all(type(value) in (int, float) for value in values):
-        if 0 < _LOGARITHMIC_FROM * min(values) <= max(values):
-            axes.set_xscale("log")
+        least = min((value for value in values if value > 0), default=math.inf)
+        if min(values) >= 0 and _LOGARITHMIC_FROM * least <= max(values):
+            if 0 in values:
+                axes.set_xscale("symlog", linthresh=least, linscale=0.5)
+            else:
+                axes.set_xscale("log")
         return values
     names = [figures.literal(shown({"": value})[1:]) for value in values]
     order = list(dict.fromkeys(names))

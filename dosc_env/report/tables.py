@@ -78,7 +78,7 @@ def _span(values: list[int | None]) -> str:
 
 
 def _microseconds(row: Standing) -> str:
-    times = [run.seconds_per_round for run in row.runs if run.status != "failed"]
+    times = [run.seconds_per_round for run in row.runs if not math.isnan(run.seconds_per_round)]
     batched = " (batched)" * any("batch" in run.record for run in row.runs)
     return f"{1e6 * np.median(times):,.0f}{batched}" if times else "n/a"
 

@@ -41,7 +41,10 @@ def grid(sweep: object, fixed: Collection[str] = ()) -> list[Values]:
         if not isinstance(values, list | tuple | range | np.ndarray) or not len(values):
             raise InputError(f"The sweep of {name} must be a list of values, not {values!r:.60}.")
         if name in fixed:
-            raise InputError(f"{name} is both swept and given one value: leave one of them out.")
+            raise InputError(
+                f"{name} is both swept and given one value, in its entry or by a flag or a "
+                "keyword: leave one of them out."
+            )
         axes[name] = [storable(name, value) for value in values]
     if np.prod([len(values) for values in axes.values()], dtype=float) > _MOST_COMBINATIONS:
         raise InputError(f"A sweep has at most {_MOST_COMBINATIONS:,} combinations: shorten it.")

@@ -62,7 +62,7 @@ def training_cost(
         **overrides: Those of `Scenario.replace`.
     """
     if not isinstance(controller, Controller):
-        raise InputError(f"{controller!r:.60} is not a Controller instance: call the class.")
+        raise InputError(f"{controller!r:.60} is no Controller: give an instance, as agents.LQR().")
     case = load_scenario(scenario, **overrides)
     if caveat := training_caveat(case):
         warnings.warn(caveat, InputWarning, stacklevel=2)

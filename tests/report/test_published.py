@@ -74,6 +74,13 @@ def test_a_published_row_keeps_every_figure(scenario):
             assert getattr(row, name) == getattr(ours[row.controller], name)
 
 
+def test_another_controller_under_a_published_name_hides_no_row():
+    names = {run.controller for run in own_zero("slow", controller="dosc").beside_published().runs}
+    assert {"dosc", "our dosc", "zero"} <= names and len(names) == 24
+    same = own_zero("slow", controller="zero").beside_published(["zero"])
+    assert [run.controller for run in same.runs] == ["zero"] * 5
+
+
 def test_other_episodes_are_refused(dosc, quick):
     with pytest.raises(InputError, match="not the episode that was published"):
         own_zero("hvac", lqr_cost=1.0).beside_published()
@@ -81,6 +88,6 @@ def test_other_episodes_are_refused(dosc, quick):
         own_zero("hvac").beside_published("mapo")
     with pytest.raises(InputError, match="is not one"):
         dosc_env.compare(small(name="hvac", horizon=3), Zero, 1).beside_published()
-    for change in (("--horizon", 100), ("--seeds", 6), ("--topology", "star")):
+    for change in (("--horizon", 100), ("--seeds", 6), ("--topology", "star"), ("nosuch",)):
         status, _, error = dosc("compare", "hvac", "--published", *change)
         assert status == 2 and "published" in error and not Path("results").exists()

@@ -7,7 +7,9 @@ import csv
 import dataclasses
 import json
 import math
-from collections.abc import Iterable, Mapping
+import operator
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 
@@ -22,12 +24,9 @@ from dosc_env.study.tracks import FULL
 
 SUITES = ("all", "tracks", "no-links", "step-zero")
 HORIZON, SEEDS = 5000, range(5)
-_NUMBERS = (
-    *("cost", "best_linear_cost", "best_affine_cost", "clairvoyant_cost", "lqr_cost"),
-    "seconds_per_round",
-)
+_NUMBERS = ("cost", "best_linear_cost", "best_affine_cost", "clairvoyant_cost", "lqr_cost")
 _COUNTS = ("numbers_sent", "training_steps", "clipped", "training_seed")
-_SAME = 1e-6  # two machines' rounding in LQR's cost
+_SAME = 1e-6  # two machines' rounding in a cost
 
 
 def _number(text: str) -> float:
@@ -62,6 +61,7 @@ def _run(line: dict[str, str]) -> Run:
         fields["tuning"] = {"budget": budget, "shipped": True, "settings": settings, "trials": []}
     return _PublishedRun(
         seed=int(line["seed"]),
+        seconds_per_round=math.nan,  # another machine's, under another load
         knows=line["knows"],
         note=line["note"],
         metrics={name: float(x) for name, x in line.items() if x and name not in OWN_COLUMNS},
@@ -85,8 +85,9 @@ def require_comparable(outlines: Mapping[str, Record], seeds: Iterable[int]) -> 
     for name, about in outlines.items():
         if not about.get("built_in"):
             raise InputError(
-                f"Rows are published for the built-ins as they are, and {name} is not one, or is "
-                "from an older study: name the rivals as controllers, so that they are played."
+                f"Rows are published for built-ins with nothing changed, and {name} is another "
+                "problem, has an override, or was stored by an older release. Name the rivals as "
+                "controllers, so that they are played."
             )
         if about["horizon"] != HORIZON:
             raise InputError(
@@ -112,29 +113,35 @@ def _on_the_same_episode(ours: Run, theirs: Run) -> Run:
     return dataclasses.replace(ours, **changes)
 
 
-def beside(results: Scoreboard, controllers: Iterable[str] | None) -> list[Run]:
-    """The published runs on the episodes of `results`, but for the names that it has itself."""
-    require_comparable(results.scenarios, (run.seed for run in results.runs))
-    published = runs_of("all" if results.tracks == (FULL,) else "tracks")
-    known = dict.fromkeys(run.controller for run in published)
+def chosen(tracks: Sequence[str], controllers: Iterable[str] | None) -> list[Run]:
+    """The published runs of these controllers, or of all, from the suite that has these tracks."""
+    runs = runs_of("all" if tuple(tracks) == (FULL,) else "tracks")
+    known = dict.fromkeys(run.controller for run in runs)
     asked = known if controllers is None else controllers
     wanted = {spelling.one_of("published controller", name, known) for name in asked}
-    wanted -= {run.controller for run in results.runs}
+    return [run for run in runs if run.controller in wanted]
+
+
+def _was_played(own: Sequence[Run], ours: Sequence[Run]) -> bool:
+    """Whether the study's row of that name has the published costs, and so is the same."""
+    episode = operator.attrgetter("scenario", "information", "seed", "training_seed")
+    costs = {episode(run): run.cost for run in ours}
+    return all(math.isclose(r.cost, costs.get(episode(r), math.nan), rel_tol=_SAME) for r in own)
+
+
+def beside(results: Scoreboard, controllers: Iterable[str] | None) -> list[Run]:
+    """The published runs on the episodes of `results`, but for the rows that it has itself."""
+    require_comparable(results.scenarios, (run.seed for run in results.runs))
     episodes = {(run.scenario, run.information, run.seed): run for run in results.runs}
-    found = [
-        _on_the_same_episode(ours, theirs)
-        for (scenario, track, seed), theirs in episodes.items()
-        for ours in published
-        if (ours.scenario, ours.information, ours.seed)
-        == (results.scenarios[scenario]["built_in"], track, seed)
-        and ours.controller in wanted
-    ]
-    names, scenarios = list(known), list(results.scenarios)
-    return sorted(
-        found,
-        key=lambda r: (
-            names.index(r.controller),
-            scenarios.index(r.scenario),
-            r.training_seed or 0,
-        ),
-    )
+    published, rows = chosen(results.tracks, controllers), defaultdict(list)
+    for scenario, about in results.scenarios.items():
+        for ours in (run for run in published if run.scenario == about["built_in"]):
+            if theirs := episodes.get((scenario, ours.information, ours.seed)):
+                rows[ours.controller].append(_on_the_same_episode(ours, theirs))
+    found = []
+    for name, runs in rows.items():
+        if not (own := results.select(controller=name)):
+            found += runs
+        elif not _was_played(own, runs):
+            found += [dataclasses.replace(run, controller=f"our {name}") for run in runs]
+    return found
