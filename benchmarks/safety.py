@@ -15,7 +15,7 @@ from random_problems.extensions import FEATURES
 import agents
 from dosc_env import parallel_env, rollout_summary
 
-LEARNERS = ("DOSC", "NewtonDOSC", "DistributedMPC", "OSC", "DFC", "DistributedDFC")
+LEARNERS = ("DOSC", "NewtonDOSC", "DistributedMPC", "OSC", "DFC", "DistributedDFC", "Tracker")
 GOAL, UNITS_GOAL = 1.05, 1.1
 
 
