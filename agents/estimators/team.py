@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from agents.distributed.player import Player
-from agents.distributed.setup import Setup
+from agents.distributed.setup import Setup, rows_differ
 from agents.distributed.team import Team
 from agents.estimators.bandit.estimator import BanditEstimator
 from agents.estimators.bandit.settings import BANDIT_SECTIONS
@@ -44,5 +44,7 @@ class CertaintyEquivalentTeam(Team):
     def estimator(self, setup: Setup) -> Estimator:
         CertaintyEquivalentTeam.check(self, setup.facts)
         estimator = ESTIMATORS[setup.facts.information]
-        setup = setup._replace(settings=self._settings, noisy=estimator.noisy)
+        # Where rows differ, each is given an estimate of the network's cost.
+        noisy = estimator.noisy or rows_differ(setup)
+        setup = setup._replace(settings=self._settings, noisy=noisy)
         return estimator(setup, self.make_player)

@@ -59,7 +59,7 @@ class AdaptiveGradient(Rule):
     the agents' costs, and consensus would settle on the wrong optimum.
 
     The iterate follows a target that moves. It would also follow the errors of an estimated state
-    or cost, so behind such an estimator θ is a running average of v (Polyak and Juditsky, 1992).
+    or cost, so where those are estimates θ is a running average of v (Polyak and Juditsky, 1992).
     """
 
     def __init__(self, surrogate: Surrogate, setup: Setup) -> None:

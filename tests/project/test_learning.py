@@ -94,6 +94,13 @@ def test_the_tracker_is_dosc_with_a_dead_learner(scenario):
     assert tracker == pytest.approx(dead, rel=1e-9) and tracker != pytest.approx(alive, rel=1e-6)
 
 
+def test_an_adversary_for_each_agent_does_not_set_the_learner_oscillating():
+    """Played without its average, the iterate cost two agents several times LQR's here."""
+    env = dosc_env.parallel_env("adversary", private=True, horizon=1400)
+    ours, lqr = (dosc_env.rollout_summary(env, c, 4).totals for c in (DOSC(), LQR()))
+    assert (ours < 1.05 * lqr).all()
+
+
 @pytest.mark.parametrize("make", [DOSC, OSC, DFC, DistributedDFC, NewtonDOSC])
 def test_the_guard_lets_a_good_learner_play(make):
     assert late_costs(make()).max() < 0.95 * late_costs(OnlineController(Dead)).max()

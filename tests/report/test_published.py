@@ -86,7 +86,7 @@ def test_other_episodes_are_refused(dosc, quick):
         own_zero("hvac", lqr_cost=1.0).beside_published()
     with pytest.raises(InputError, match="Did you mean 'mappo'"):
         own_zero("hvac").beside_published("mapo")
-    with pytest.raises(InputError, match="is not one"):
+    with pytest.raises(InputError, match="is another problem"):
         dosc_env.compare(small(name="hvac", horizon=3), Zero, 1).beside_published()
     for change in (("--horizon", 100), ("--seeds", 6), ("--topology", "star"), ("nosuch",)):
         status, _, error = dosc("compare", "hvac", "--published", *change)

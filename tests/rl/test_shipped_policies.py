@@ -42,7 +42,8 @@ results = dosc_env.compare("synthetic", names, 1, horizon=30, jobs=1)
 print(results.ok, results)
 """
     out = python("-c", program, cwd=ROOT)
-    assert out.startswith("True") and out.count("offline training") >= 5
+    knowing = [line.split(": ")[1] for line in out.splitlines() if "offline training" in line]
+    assert out.startswith("True") and len(", ".join(knowing).split(", ")) == 5
 
 
 @pytest.mark.parametrize(
