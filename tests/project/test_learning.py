@@ -94,9 +94,9 @@ def test_the_tracker_is_dosc_with_a_dead_learner(scenario):
     assert tracker == pytest.approx(dead, rel=1e-9) and tracker != pytest.approx(alive, rel=1e-6)
 
 
-def test_an_adversary_for_each_agent_does_not_set_the_learner_oscillating():
-    """Played without its average, the iterate cost two agents several times LQR's here."""
-    env = dosc_env.parallel_env("adversary", private=True, horizon=1400)
+def test_the_average_damps_the_learner_against_an_adversary_for_each_agent():
+    """The iterate itself costs two agents twice what LQR does on this episode."""
+    env = dosc_env.parallel_env("adversary", private=True, horizon=5000)
     ours, lqr = (dosc_env.rollout_summary(env, c, 4).totals for c in (DOSC(), LQR()))
     assert (ours < 1.05 * lqr).all()
 
