@@ -84,7 +84,7 @@ def _places(axes: Axes, values: list[Any]) -> list[float]:
 
 def _draw(axes: Axes, lines: _Lines, colours: list[str]) -> None:
     values = [value[0] for line in lines.values() for value, _ in line if value]
-    places, heights = iter(_places(axes, values)), []
+    places, heights, ends = iter(_places(axes, values)), [], list[float]()
     for name, line in lines.items():
         i = colours.index(name)
         style: dict[str, Any] = {"color": f"C{i % 10}", "linestyle": _STYLES[i // 10 % 4]}
@@ -102,9 +102,9 @@ def _draw(axes: Axes, lines: _Lines, colours: list[str]) -> None:
                 axes.plot(x, 1, "x", color=style["color"], transform=edge, clip_on=False)
             elif math.isfinite(score.low):
                 axes.vlines(x, score.low, score.high, color=style["color"], linewidth=1)
-                heights += score[1:]
+                ends += score[1:]
     if heights:
-        figures.cost_axis(axes, min(heights), heights)
+        figures.cost_axis(axes, min(heights), heights + ends)
 
 
 def _figure(panels: dict[str, _Lines], key: str) -> Figure:
