@@ -18,6 +18,8 @@ PATH = small(network=Network.path(6), horizon=48)
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_shipped_controllers_keep_the_contract(name):
+    if SHIPPED[name].learns_offline:
+        pytest.importorskip("stable_baselines3")  # the newest Python is tested without torch
     controller = build(name, **{"steps": 200} if SHIPPED[name].learns_offline else {})
     if SHIPPED[name].learns_offline:
         controller.train(PATH)
