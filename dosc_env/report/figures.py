@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from dosc_env.report.ranking import Standing, has_intervals, label, repeated, standings
+from dosc_env.report.ranking import Standing, has_intervals, marks, repeated, standings
 from dosc_env.report.tables import outcome, printable
 from dosc_env.study.results import Scoreboard
 
@@ -28,12 +28,12 @@ def literal(name: str) -> str:
 
 def named(results: Scoreboard, controller: str) -> str:
     """Its name with its marks, as a figure shows it."""
-    return literal(controller) + label(results.select(controller=controller))[len(controller) :]
+    return literal(controller) + marks(results.select(controller=controller))
 
 
 def _label(row: Standing) -> str:
     """The controller's name, and how its runs ended unless all finished."""
-    name = literal(row.controller) + row.label[len(row.controller) :]
+    name = literal(row.controller) + marks(row.runs)
     return name if outcome(row) == f"{len(row.runs)} ok" else f"{name} ({outcome(row)})"
 
 
@@ -42,10 +42,14 @@ class _Style(TypedDict):
     linestyle: Any
 
 
+def nth_style(i: int) -> _Style:
+    """A colour and a dash for the i-th line."""
+    return {"color": f"C{i % 10}", "linestyle": _STYLES[i // 10 % len(_STYLES)]}
+
+
 def style_of(results: Scoreboard, controller: str) -> _Style:
     """The same in every figure of these results."""
-    i = list(dict.fromkeys(run.controller for run in results.runs)).index(controller)
-    return {"color": f"C{i % 10}", "linestyle": _STYLES[i // 10 % len(_STYLES)]}
+    return nth_style(list(dict.fromkeys(run.controller for run in results.runs)).index(controller))
 
 
 def _score_axis(axes: Axes, rows: Sequence[Standing]) -> None:
@@ -195,26 +199,26 @@ def _sent_panel(axes: Axes, results: Scoreboard, scenario: str) -> None:
     rows = standings(results, scenario)
     drawn = [row for row in rows if row.count("ok") == len(row.runs)]
     places = _sent_axis(axes, [_sent(row) for row in drawn])
-    marks = [
+    points = [
         (row.mean("cost"), x, _label(row), style_of(results, row.controller)["color"])
         for row, x in zip(drawn, places, strict=True)
     ]
-    for cost, x, _, colour in marks:
+    for cost, x, _, colour in points:
         axes.plot(x, cost, "o", color=colour, markeredgecolor="black", markeredgewidth=0.5)
     if drawn and not results.scenarios[scenario]["adaptive"]:
         for name, style, title in (("lqr", "dashed", "LQR"), ("clairvoyant", "solid", "floor")):
             if math.isfinite(cost := drawn[0].mean(f"{name}_cost")):
                 axes.axhline(cost, color="0.3", linewidth=0.8, linestyle=style, zorder=1)
-                marks.append((cost, axes.get_xlim()[1], f"{title} (line, {cost:,.4g})", "0.3"))
+                points.append((cost, axes.get_xlim()[1], f"{title} (line, {cost:,.4g})", "0.3"))
     if drawn:
-        cost_axis(axes, min(row.mean("cost") for row in drawn), [mark[0] for mark in marks])
+        cost_axis(axes, min(row.mean("cost") for row in drawn), [point[0] for point in points])
     else:
         axes.set_yticks([])
     # The names stand in a column, in the order of the costs, so that none can cover another.
     missing = [_label(row) for row in rows if row not in drawn]
-    slots = len(marks) + len(missing)
+    slots = len(points) + len(missing)
     spots = ((1.1, (i + 0.5) / slots) for i in range(slots))
-    for cost, x, text, colour in sorted(marks):
+    for cost, x, text, colour in sorted(points):
         line = {"arrowstyle": "-", "color": colour, "linewidth": 0.8, "linestyle": "dotted"}
         axes.annotate(
             text,

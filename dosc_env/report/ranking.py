@@ -49,7 +49,7 @@ class Standing:
 
     @property
     def label(self) -> str:
-        return label(self.runs)
+        return self.controller + marks(self.runs)
 
     @property
     def knows(self) -> str:
@@ -60,10 +60,10 @@ class Standing:
         return float(np.mean([getattr(run, attribute) for run in self.runs]))
 
 
-def label(runs: Sequence[Run]) -> str:
-    """The name of these runs' controller, with what must be said wherever it is ranked."""
-    marks = [mark for mark in ("guarded", "published") if any(getattr(run, mark) for run in runs)]
-    return runs[0].controller + (f" ({', '.join(marks)})" if marks else "")
+def marks(runs: Sequence[Run]) -> str:
+    """What must follow the name of these runs' controller wherever it is ranked."""
+    found = [mark for mark in ("guarded", "published") if any(getattr(run, mark) for run in runs)]
+    return f" ({', '.join(found)})" if found else ""
 
 
 def repeated(runs: Sequence[Run]) -> bool:

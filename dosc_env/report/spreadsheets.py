@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 from itertools import combinations, product
 
-from dosc_env.report import tracks
+from dosc_env.report import tables, tracks
 from dosc_env.report.ranking import difference, improvement, score_ratio, standings
 from dosc_env.study.results import Run, Scoreboard
 
@@ -95,13 +95,10 @@ def trials_csv(results: Scoreboard) -> str:
     """A row for each trial of the study's tuning."""
     titles = "scenario", "information", "controller", "trial", "status", "training_cost"
     rows: list[list[object]] = [[*titles, "chosen", "settings"]]
-    tunings = {(r.scenario, r.information, r.controller): r.tuning for r in results.runs}
-    for place, tuning in tunings.items():
-        for number, trial in enumerate(tuning.get("trials", ()), 1):
-            chosen, settings = (
-                trial["settings"] == tuning["settings"],
-                json.dumps(trial["settings"]),
-            )
+    for place, tuning in tables.tuning_records(results).items():
+        for number, trial in enumerate(tuning["trials"], 1):
+            chosen = trial["settings"] == tuning["settings"]
+            settings = json.dumps(trial["settings"])
             rows.append([*place, number, trial["status"], trial["cost"], chosen, settings])
     return as_csv(rows)
 

@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dosc_env.report import figures, tracks
-from dosc_env.report.ranking import Standing, standings
+from dosc_env.report.ranking import Standing, marks, standings
 from dosc_env.study.records import Record
 from dosc_env.study.results import Scoreboard
-from dosc_env.study.settings import shown
+from dosc_env.study.settings import shown_value
 from dosc_env.study.sweeps import Swept
 
 _LOGARITHMIC_FROM = 8  # the largest value over the smallest
-_STYLES = ("solid", "dashed", "dotted", "dashdot")
 
 
 class _Point(NamedTuple):
@@ -59,8 +58,8 @@ def _panels(points: list[_Point], side: str, key: str) -> dict[str, _Lines]:
         entry: Swept = getattr(point, side)
         if key in entry.values or (side == "controller" and not entry.values):
             title = _without(point.scenario, key if side == "scenario" else "")
-            marks = point.row.label[len(point.row.controller) :]
-            line = _without(point.controller, key if side == "controller" else "") + marks
+            line = _without(point.controller, key if side == "controller" else "")
+            line += marks(point.row.runs)
             value = [entry.values[key]] if key in entry.values else None
             panels[title + f", {point.track}" * several][line].append((value, point.row))
     return panels
@@ -76,7 +75,7 @@ def _places(axes: Axes, values: list[Any]) -> list[float]:
             else:
                 axes.set_xscale("log")
         return values
-    names = [figures.literal(shown({"": value})[1:]) for value in values]
+    names = [figures.literal(shown_value(value)) for value in values]
     order = list(dict.fromkeys(names))
     axes.set_xticks(range(len(order)), order)
     return [order.index(name) for name in names]
@@ -86,8 +85,7 @@ def _draw(axes: Axes, lines: _Lines, colours: list[str]) -> None:
     values = [value[0] for line in lines.values() for value, _ in line if value]
     places, heights, ends = iter(_places(axes, values)), [], list[float]()
     for name, line in lines.items():
-        i = colours.index(name)
-        style: dict[str, Any] = {"color": f"C{i % 10}", "linestyle": _STYLES[i // 10 % 4]}
+        style = figures.nth_style(colours.index(name))
         heights += [row.score.value for _, row in line if math.isfinite(row.score.value)]
         if line[0][0] is None:
             if math.isfinite(level := line[0][1].score.value):

@@ -16,6 +16,7 @@ from dosc_env.report.ranking import (
     trainings,
 )
 from dosc_env.report.statistics import Estimate
+from dosc_env.study.records import Record
 from dosc_env.study.results import Scoreboard
 from dosc_env.study.settings import shown
 from dosc_env.study.tracks import FULL
@@ -196,11 +197,15 @@ def improvements(results: Scoreboard) -> Table:
     return Table(["#", "controller", *map(str, range(1, len(ranked) + 1))], rows)
 
 
+def tuning_records(results: Scoreboard) -> dict[tuple[str, str, str], Record]:
+    """By scenario, track and controller, for each that was to be tuned."""
+    return {(r.scenario, r.information, r.controller): r.tuning for r in results.runs if r.tuning}
+
+
 def tunings(results: Scoreboard) -> Table:
     """The budget and the chosen settings of each controller that was to be tuned."""
-    found = {(r.scenario, r.information, r.controller): r.tuning for r in results.runs if r.tuning}
     rows = []
-    for place, tuning in found.items():
+    for place, tuning in tuning_records(results).items():
         finished = sum(trial["status"] == "ok" for trial in tuning["trials"])
         counts = (
             ["shipped", ""] if tuning["shipped"] else [str(len(tuning["trials"])), str(finished)]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from dosc_env.report import notes, tables
-from dosc_env.report.ranking import label, summary
+from dosc_env.report.ranking import marks, summary
 from dosc_env.report.statistics import Estimate, geometric_mean
 from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.tracks import FULL
@@ -67,7 +67,7 @@ def table(results: Scoreboard) -> tables.Table:
     for track, over_full in priced.items():
         header += [f"{track}\nscore", *[f"{track}\nover full"] * over_full]
     for scenario, name in itertools.product(results.scenarios, controllers(results)):
-        named = label(results.select(controller=name))
+        named = name + marks(results.select(controller=name))
         ratios = {named: "score"}
         if tables.has_own_comparators(results, scenario):
             ratios[f"{named}, worst agent"] = "worst_agent_ratio"

@@ -61,10 +61,10 @@ def storable(name: str, value: object) -> Any:
 
 def shown(values: Values) -> str:
     """Such as "step_size=0.01, base_gain=lqr"."""
-    return ", ".join(f"{name}={_shown(value)}" for name, value in values.items())
+    return ", ".join(f"{name}={shown_value(value)}" for name, value in values.items())
 
 
-def _shown(value: object) -> str:
+def shown_value(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.12g}"
     return value if isinstance(value, str) else json.dumps(value)
