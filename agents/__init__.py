@@ -8,6 +8,7 @@ from agents.lqr.tuned_lqr import TunedLQR
 from agents.moved import register_old_paths
 from agents.mpc.centralized import MPC
 from agents.mpc.distributed import DistributedMPC
+from agents.mpc.selfish import SelfishMPC
 from agents.online.controllers import DFC, DOSC, OSC, DistributedDFC, NewtonDOSC, Tracker
 from agents.online.core import OnlineController
 from agents.online.gossip_baseline import GossipBaseline
@@ -42,6 +43,7 @@ __all__ = [
     "Rule",
     "SavedPolicy",
     "SelfConsumption",
+    "SelfishMPC",
     "Setup",
     "Surrogate",
     "Tracker",

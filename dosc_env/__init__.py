@@ -8,6 +8,7 @@ from dosc_env.envs import make as _make
 from dosc_env.envs.information import Facts, Feedback, Preview
 from dosc_env.envs.make import env, gym_env, parallel_env, vector_env
 from dosc_env.model.channel import Channel
+from dosc_env.model.coupling import Coupling
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.system import LinearSystem
@@ -53,6 +54,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Channel",
     "Controller",
+    "Coupling",
     "Entrant",
     "Episode",
     "Facts",

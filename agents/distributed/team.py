@@ -8,7 +8,7 @@ from agents.distributed.transport import Transport, transport_for
 from agents.settings import Settings
 from dosc_env import Controller, Feedback, Preview
 from dosc_env.errors import OutOfOrderError
-from dosc_env.toolkit import Array
+from dosc_env.toolkit import Array, CentreView
 
 
 class Team(Controller):
@@ -48,21 +48,23 @@ class Team(Controller):
 
     def start(self) -> None:
         rows = 1 if self.centralized else self.facts.n_agents
-        self._program, self._transport = self.parts(
-            Setup(self.facts, rows, self.rng, self.centralized)
-        )
+        self._view = CentreView(self.facts) if self.centralized else None
+        facts = self._view.facts if self._view else self.facts
+        self._program, self._transport = self.parts(Setup(facts, rows, self.rng, self.centralized))
         talks = self.centralized or len(self.facts.network.links) > 0
         self.numbers_sent = self._transport.size if talks else 0
         self._awaiting_feedback = False
 
     def foresee(self, preview: Preview) -> None:
-        self._running.foresee(preview)
+        self._running.foresee(self._view.preview(preview) if self._view else preview)
 
     def act(self, observations: Array) -> Array:
         program = self._running
         if self._awaiting_feedback:
             raise OutOfOrderError("Call controller.learn(env.feedback()) after every env.step.")
         self._awaiting_feedback = True
+        if self._view:
+            return self._view.actions(program.act(self._view.states(observations)))
         return self.facts.silent(program.act(observations[:, : self.facts.output_size]))
 
     def learn(self, feedback: Feedback) -> None:
@@ -70,8 +72,9 @@ class Team(Controller):
         if not self._awaiting_feedback:
             raise OutOfOrderError("Call controller.learn once a round, after act and env.step.")
         self._awaiting_feedback = False
-        messages = program.send(feedback)
-        if self.centralized:
-            program.receive(messages)
-        else:
+        if self._view:
+            program.receive(program.send(self._view.feedback(feedback)))
+        elif (messages := program.send(feedback)).size:
             self._transport.gossip(messages, feedback)
+        else:
+            program.receive(messages)

@@ -6,6 +6,7 @@ from typing import Any
 from agents.distributed.messages import Layout
 from agents.distributed.player import Player, checked_message, layout_of
 from agents.distributed.setup import Setup
+from agents.distributed.supervisor import Supervisor, SupervisorSettings
 from agents.settings import Settings
 from dosc_env import Facts, Feedback, Preview
 from dosc_env.toolkit import Array, MeanCost
@@ -62,3 +63,18 @@ class Estimator:
     def receive(self, mixed: Array) -> None:
         """Take the P-weighted mix of the messages."""
         self.player.receive(mixed)
+
+
+class Supervised(Estimator):
+    """The full track of a coupled plant, with a `Supervisor` over the player."""
+
+    def __init__(self, setup: Setup, make_player: Callable[[Setup], Player]) -> None:
+        super().__init__(setup, make_player)
+        self._supervisor = Supervisor(setup.facts, setup.rows, setup.settings[SupervisorSettings])
+
+    def act(self, seen: Array) -> Array:
+        return self._supervisor.allowed(seen, super().act(seen))
+
+    def send(self, feedback: Feedback) -> Array:
+        self._supervisor.observe(feedback.costs.value(feedback.states, feedback.actions))
+        return super().send(feedback)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from agents.distributed.supervisor import has_loop
 from agents.estimators.observer.detectable import observer_gain
 from dosc_env import Controller, Facts, LinearSystem, Range
 from dosc_env.errors import InputError
@@ -210,6 +211,15 @@ def game_gain(system: LinearSystem, level: float) -> Array | None:
     return gains[:k] if solved and stable else None
 
 
+def _holds_team(facts: Facts, gain: Array) -> bool:
+    """Whether A + BK + g (E + FK) is stable for each eigenvalue g of G (Fax and Murray, 2004)."""
+    system, coupling = facts.system, facts.coupling
+    assert coupling is not None
+    modes = np.linalg.eigvals(coupling.weights(facts.network).toarray())[:, None, None]
+    loops = system.A + system.B @ gain + modes * (coupling.states + coupling.actions @ gain)
+    return bool(np.abs(np.linalg.eigvals(loops)).max() < 1)
+
+
 class HInfinity(_StateFeedback):
     """H∞ state feedback from w to (x, u), with neutral weights. It needs the model and the state.
 
@@ -223,14 +233,21 @@ class HInfinity(_StateFeedback):
     def __init__(self, margin: float = 1.05) -> None:
         self._margin = checks.number("margin", margin, 1.001)
 
+    def check(self, facts: Facts) -> None:
+        self._design(facts)
+
     def start(self) -> None:
-        self.check(self.facts)
-        system = self.facts.system
+        self.level, self.gain = self._design(self.facts)
+
+    def _design(self, facts: Facts) -> tuple[float, Array]:
+        super().check(facts)
+        system = facts.system
         low, high = 1.0, 1e12  # w reaches x unopposed for one round, so no level is below 1
         while high > 1.0001 * low:
             middle = np.sqrt(low * high)
             low, high = (middle, high) if game_gain(system, middle) is None else (low, middle)
-        self.level = float(self._margin * high)
-        if (gain := game_gain(system, self.level)) is None:
+        if (gain := game_gain(system, level := float(self._margin * high))) is None:
             raise InputError("No H∞ gain was found: pose the plant in units nearer to 1.")
-        self.gain = gain
+        if has_loop(facts) and not _holds_team(facts, gain):
+            raise InputError("The H∞ gain for one agent makes this coupled team unstable.")
+        return level, gain

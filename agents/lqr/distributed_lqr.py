@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agents.distributed.supervisor import Supervisor, SupervisorSettings, has_loop
 from agents.lqr.cautious_weights import cautious_weights
 from agents.lqr.covariances import project
 from agents.lqr.regulator import tuned
@@ -81,6 +82,9 @@ class DistributedLQR(Controller):
         self.gains = np.tile(low_gain(self.facts.system), (n, 1, 1))
         self._private, self._moment_triangle = not self.facts.common_disturbance, np.triu_indices(d)
         self.numbers_sent = len(self._triangle[0]) + 1 + self._private * d * (d + 1) // 2
+        self._supervisor = None
+        if has_loop(self.facts):
+            self._supervisor = Supervisor(self.facts, n, SupervisorSettings())
         self._forget()
 
     def _forget(self) -> None:
@@ -91,10 +95,16 @@ class DistributedLQR(Controller):
         self._region, self._levels, self._count = Region(self.facts, n), np.zeros(n), 0
 
     def act(self, observations: Array) -> Array:
-        return self.facts.silent(np.matvec(self.gains, observations[:, : self.gains.shape[2]]))
+        states = observations[:, : self.gains.shape[2]]
+        actions = np.matvec(self.gains, states)
+        if self._supervisor:
+            actions = self._supervisor.allowed(states, actions)
+        return self.facts.silent(actions)
 
     def learn(self, feedback: Feedback) -> None:
         w = np.atleast_2d(feedback.disturbance)
+        if self._supervisor:
+            self._supervisor.observe(feedback.cost_values)
         if not self._private and not self._moment.any() and w.any():
             self._forget()  # the costs were modelled with nothing to say how widely
         self._count += 1

@@ -9,7 +9,7 @@ from agents.numerics.cost_model import FORGETTING, Region, summands
 from agents.numerics.rollout import trajectories
 from agents.numerics.scales import low_gain
 from dosc_env import Controller, Facts, Feedback
-from dosc_env.toolkit import Array, QuadraticPiece
+from dosc_env.toolkit import Array, CentreView, QuadraticPiece
 
 
 class TunedLQR(Controller):
@@ -18,7 +18,7 @@ class TunedLQR(Controller):
     It plays u = Kx + b, the policy with the least long-run cost under white noise of mean zero.
     Other costs than quadratic ones are modelled as quadratics over the range that the plant moves
     in, and hinges on states get the weight that would have cost least so far. Like any LQR it knows
-    nothing of the action limits. Round 0 plays a low gain.
+    nothing of the action limits. Round 0 plays a low gain. A team is played as one agent.
 
     Attributes:
         gain: K, shape (k, d).
@@ -29,26 +29,30 @@ class TunedLQR(Controller):
 
     def check(self, facts: Facts) -> None:
         facts.require_track("TunedLQR", "full")
+        CentreView(facts)
 
     def start(self) -> None:
         self.check(self.facts)
-        d, k = self.facts.system.B.shape
-        self.gain, self.offset = low_gain(self.facts.system), np.zeros(k)
-        self._region = Region(self.facts, self.facts.n_agents)
+        self._view = CentreView(self.facts)
+        d, k = (facts := self._view.facts).system.B.shape
+        self.gain, self.offset = low_gain(facts.system), np.zeros(k)
+        self._region = Region(facts, facts.n_agents)
         # The running means of the network's three `Summands`.
         self._weights, self._slopes = np.zeros((3, d + k, d + k)), np.zeros((3, d + k))
         self._factor: HingeFactor | None = None  # there is one once a state has met a hinge
         self._regulator: Regulator | None = None
         # An agent sends the centre its cost's quadratic model: a symmetric weight and a slope.
-        self.numbers_sent = (d + k) * (d + k + 3) // 2
+        m = self.facts.state_size + self.facts.action_size
+        self.numbers_sent = m * (m + 3) // 2 + self._view.state_numbers
 
     def act(self, observations: Array) -> Array:
-        return self.facts.silent(observations[:, : self.gain.shape[1]] @ self.gain.T + self.offset)
+        return self._view.actions(self._view.states(observations) @ self.gain.T + self.offset)
 
     def learn(self, feedback: Feedback) -> None:
-        system = self.facts.system
+        facts, feedback = self._view.facts, self._view.feedback(feedback)
+        system = facts.system
         if feedback.t == 0:
-            self._rows = trajectories(self.facts, feedback.states)
+            self._rows = trajectories(facts, feedback.states)
             self._region.visit(np.hstack((feedback.states, feedback.actions))[:, None])
         # The state that the next round starts from has moved by w, while all else may be 0.
         states, actions = feedback.states[: self._rows], feedback.actions[: self._rows]
@@ -61,7 +65,7 @@ class TunedLQR(Controller):
         if self._factor is not None:
             self._factor.play(feedback)
         elif on_states.any():
-            self._factor = HingeFactor(self.facts, following, (self.gain, self.offset))
+            self._factor = HingeFactor(facts, following, (self.gain, self.offset))
         if self._factor is not None:
             model = self._factor.stiffened(model, on_states, sizes)
         self._regulator = tuned(system, model.hessian, sizes, self._regulator)

@@ -11,7 +11,7 @@ from agents.numerics.rollout import trajectories
 from agents.numerics.scales import low_gain
 from agents.settings import Changes, Settings
 from dosc_env import Controller, Facts, Feedback, Preview, Range
-from dosc_env.toolkit import Array, Hinges, QuadraticPiece, checks, reciprocal
+from dosc_env.toolkit import Array, CentreView, Hinges, QuadraticPiece, checks, reciprocal
 
 _SAME_EDGE = 1e-12  # of an edge: what rounding may do to it in a forecast
 
@@ -41,7 +41,7 @@ class MPC(Controller):
     The plan is exact for quadratic, L1, Huber and band costs, and keeps the action and state
     limits. Costs and w come from the preview where there is one, and are forecast beyond it, with
     any period that they have shown. The terminal cost is the Riccati value. Agents that start apart
-    or meet their own disturbances each get their own plan.
+    or meet their own disturbances each get their own plan, and a team gets one for all.
 
     Args:
         lookahead: How many rounds the plan covers.
@@ -67,19 +67,22 @@ class MPC(Controller):
 
     def check(self, facts: Facts) -> None:
         facts.require_track("MPC", "full")
+        CentreView(facts)
 
     def start(self) -> None:
-        self.check(facts := self.facts)
+        self.check(self.facts)
+        self._view = CentreView(self.facts)
+        facts = self._view.facts
         self._planner = None
         self._preview: Preview | None = None
         self._costs = CostForecast(facts.n_agents, self._rounds, self._settings[ForecastSettings])
         self._region = Region(facts, facts.n_agents)  # all agents', for a cost with no pieces
 
     def foresee(self, preview: Preview) -> None:
-        self._preview = preview
+        self._preview = self._view.preview(preview)
 
     def act(self, observations: Array) -> Array:
-        facts, states = self.facts, observations[:, : self.facts.state_size]
+        facts, states = self._view.facts, self._view.states(observations)
         if self._planner is None:
             setup = Setup(facts, trajectories(facts, states), self.rng, True)
             self._planner = Planner(setup._replace(settings=self._settings), self._rounds, low_gain)
@@ -93,13 +96,14 @@ class MPC(Controller):
             self._preview = None
         stages = mean_cost(self._costs.ahead(facts.state_size + facts.action_size))
         actions = self._planner.act(states[: len(self._planner.plans)], stages)
-        return facts.silent(actions.repeat(len(states) // len(actions), axis=0))
+        return self._view.actions(actions.repeat(len(states) // len(actions), axis=0))
 
     def learn(self, feedback: Feedback) -> None:
         assert self._planner is not None, "a round starts with act"
+        if feedback.t == 0:
+            # An agent sends the centre its cost function: that function's coefficients.
+            self.numbers_sent = feedback.costs.of(0).coefficient_count + self._view.state_numbers
+        feedback = self._view.feedback(feedback)
         self._region.visit(np.hstack((feedback.next_states, feedback.actions))[:, None])
         self._costs.observe(feedback.costs, self._region)
         self._planner.advance(feedback.disturbance)
-        if feedback.t == 0:
-            # An agent sends the centre its cost function: that function's coefficients.
-            self.numbers_sent = feedback.costs.of(0).coefficient_count

@@ -4,14 +4,15 @@ from operator import attrgetter
 from typing import Self
 
 from agents.distributed.player import Player
-from agents.distributed.setup import Setup
-from agents.estimators.team import ESTIMATOR_SECTIONS, CertaintyEquivalentTeam
+from agents.distributed.setup import Setup, is_alone
+from agents.mpc.cooperative import CooperativePlanner
 from agents.mpc.forecast.costs import CostForecast
 from agents.mpc.network_cost import NetworkCost
 from agents.mpc.planner import Planner
-from agents.mpc.settings import LOOKAHEAD, MPC_SECTIONS, ForecastSettings
-from agents.settings import Changes, Settings
-from dosc_env import Facts, Preview
+from agents.mpc.selfish import PlanningTeam, SelfishPlanner
+from agents.mpc.settings import LOOKAHEAD, ForecastSettings
+from agents.settings import Changes
+from dosc_env import Preview
 from dosc_env.toolkit import Array, Costs, checks
 
 
@@ -59,10 +60,12 @@ class GossipingPlanner:
         self.planner.set_model(fresh._setup)
 
 
-class DistributedMPC(CertaintyEquivalentTeam):
+class DistributedMPC(PlanningTeam):
     """`MPC` with no centre: each agent plans on a gossiped forecast of the network's mean cost.
 
-    It needs no setting, and runs as a `Node` too. It uses a preview on the full track.
+    In a team each agent plans for its own cost. If they are coupled, it also hears its neighbours'
+    plans, and pays what its pushes cost them. It needs no setting, and runs as a `Node` too. It
+    uses a preview on the full track.
 
     Args:
         settings: Changes to the constants, by section and name: {"plan.back_off": 2}.
@@ -71,21 +74,10 @@ class DistributedMPC(CertaintyEquivalentTeam):
     knows = ("model", "own cost", "neighbours", "preview")
 
     def __init__(self, *, settings: Changes = None) -> None:
-        self._settings = Settings.of(settings, (*MPC_SECTIONS, *ESTIMATOR_SECTIONS))
-
-    @property
-    def solver_failures(self) -> int:
-        """How many plans of this episode the solver failed on. The last plan stood in for each."""
-        player = self._program and self._program.player
-        return player.planner.failures if isinstance(player, GossipingPlanner) else 0
-
-    @property
-    def compensates(self) -> bool:
-        return True
-
-    def check(self, facts: Facts) -> None:
-        super().check(facts)
-        self.estimator(Setup(facts, facts.n_agents, self.stream(0)))  # refuses what would not fit
+        super().__init__(settings)
 
     def make_player(self, setup: Setup) -> Player:
-        return GossipingPlanner(setup)
+        if setup.facts.objective != "team":
+            return GossipingPlanner(setup)
+        cooperates = setup.facts.coupled and not is_alone(setup)
+        return CooperativePlanner(setup) if cooperates else SelfishPlanner(setup)

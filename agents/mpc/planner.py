@@ -35,6 +35,9 @@ class Planner:
         region: Where the rows have been.
         disturbances: The forecast of w.
         plans: Each row's last plan, shape (rows, N + 1, m); the last point has the terminal state.
+        costates: What a change of each round's w would add to the cost of each row's last plan,
+            shape (rows, N, d).
+        terminal: The terminal cost of the last plans.
         failures: How many plans the solver has failed on.
     """
 
@@ -52,6 +55,7 @@ class Planner:
             facts.forecast_error or 0.0,
         )
         self.plans: Array = np.zeros((rows, rounds + 1, d + k))
+        self.costates: Array = np.zeros((rows, rounds, d))
         self.failures = 0
         self._actions = facts.action_limits.clip(np.zeros((rows, k)))
         self._programs: dict[tuple[int, bool], QuadraticProgram] = {}
@@ -69,11 +73,16 @@ class Planner:
         self._anywhere = Polytope(np.empty((0, self._plant.shape[1])), np.empty((1, 0)))
         self._plans_made = 0
 
-    def act(self, states: Array, stages: Stages) -> Array:
-        """The actions (rows, k) in these states (rows, d), for the costs of the coming rounds."""
+    def act(self, states: Array, stages: Stages, known: Array | float = 0.0) -> Array:
+        """The actions (rows, k) in these states (rows, d), for the costs of the coming rounds.
+
+        `known` is a part of w that needs no forecast, shape (rows, N, d). Leave it out of what
+        `advance` is given.
+        """
         d, origin = states.shape[1], np.concatenate((states, self._actions), axis=1)
         self.region.visit(origin)
-        pushes = self.disturbances.ahead()
+        pushes = self.disturbances.ahead() + known
+        self.costates[:] = 0
         self._renew_terminal(states, stages)
         tables = stages.quadratic.hessian.diagonal(0, 2, 3), stages.hinges.weight
         planning = np.concatenate(tables, axis=2).max(axis=(0, 2)) + len(self._walls.sign) > 0
@@ -82,7 +91,7 @@ class Planner:
         rows = set(np.flatnonzero(planning).tolist())
         for row in self._plan(self._window(stages, pushes), origin, rows):
             self.failures += 1
-            self._follow_last_plan(self.plans[row], states[row], self._terminal.gains[row])
+            self._follow_last_plan(self.plans[row], states[row], self.terminal.gains[row])
         self._actions = self._facts.action_limits.clip(self.plans[:, 0, d:])
         return self._actions
 
@@ -98,15 +107,15 @@ class Planner:
         slow the solver, so they are left out until a plan touches one.
         """
         sizes = np.maximum(self.region.sizes, np.ptp(self.plans, axis=1))
-        sizes = np.maximum(sizes, _LEAST_FELT * self._terminal.felt)
+        sizes = np.maximum(sizes, _LEAST_FELT * self.terminal.felt)
         # In a dead band the regulariser is all that the solver has to go by.
-        least_slope = np.sqrt(self._settings.regularisation) * self._terminal.level
+        least_slope = np.sqrt(self._settings.regularisation) * self.terminal.level
         failed = pending.copy()
         for _ in range(self._settings.attempts):
             sizes = balanced(sizes, self._plant)
             problems = posed(window, origin, sizes, least_slope, self._walled)
             for row in sorted(pending):
-                steps, solved = self._program(row, problems[row]).solve(problems[row])
+                steps, slopes, solved = self._program(row, problems[row]).solve(problems[row])
                 extent = np.fmin(np.abs(steps).max(axis=0), REACH)
                 plan, was_walled = origin[row] + steps * sizes[row], self._walled[row]
                 if solved:
@@ -114,6 +123,7 @@ class Planner:
                 if is_allowed := solved and (was_walled or not self._walled[row]):
                     failed.discard(row)
                     self.plans[row, : len(steps)] = plan
+                    self.costates[row, : len(slopes)] = slopes / sizes[row, : slopes.shape[1]]
                 if not solved or extent.max() >= REACH / 2:
                     sizes[row] *= np.maximum(extent, 1)
                 elif is_allowed:
@@ -138,10 +148,10 @@ class Planner:
         self._plans_made += 1
         if made > every and made % every:  # in the first rounds the sizes are still far off
             return
-        self._terminal: Terminal = self._terminal_cost.solve(
+        self.terminal: Terminal = self._terminal_cost.solve(
             stages, self.disturbances.level, self.region
         )
-        facts, forecast, gains = self._facts, self.disturbances, self._terminal.gains
+        facts, forecast, gains = self._facts, self.disturbances, self.terminal.gains
         self._spreads = deviations(facts.system, gains, forecast.errors, self._rounds + 1)
         spreads = reserve = self._spreads
         if facts.forecast_error:  # each round revises it at every lead, which `errors` leaves out
@@ -160,7 +170,7 @@ class Planner:
 
     def _window(self, stages: Stages, pushes: Array) -> Window:
         """The stages with their regulariser, and a last one for the terminal cost."""
-        terminal, hinges = self._terminal, expected(stages.hinges, self._spreads)
+        terminal, hinges = self.terminal, expected(stages.hinges, self._spreads)
         hessian, linear = (
             np.concatenate((own + regulariser, last[None]))
             for own, regulariser, last in zip(

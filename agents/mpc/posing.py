@@ -121,5 +121,6 @@ def posed(
         if walled[row]:
             ending = _ending(window, row, origin[row], sizes[row])
         motion = plants[row], pushes[row], limits[:, :, row]
-        problems.append(Problem(hessian[:, row], linear[:, row], own, *motion, ending))
+        costs = hessian[:, row], linear[:, row], own
+        problems.append(Problem(*costs, *motion, ending, level.item(row)))
     return problems

@@ -25,6 +25,7 @@ class Problem(NamedTuple):
         pushes: Shape (stages − 1, d).
         limits: The lows and the highs, shape (2, 1 or stages, k).
         ending: Where the last stage is to lie, at `margin_price` for each unit that it does not.
+        level: What one unit of this cost stands for.
     """
 
     hessian: Array
@@ -34,6 +35,7 @@ class Problem(NamedTuple):
     pushes: Array
     limits: Array
     ending: Polytope
+    level: float = 1.0
 
 
 class _Sparse:
@@ -127,8 +129,13 @@ class QuadraticProgram:
         """Whether `problem` has this pattern."""
         return self._pattern_of(problem) == self._pattern
 
-    def solve(self, problem: Problem) -> tuple[Array, bool]:
-        """The points that the solver ends at, shape (stages, m), and whether they are the best."""
+    def solve(self, problem: Problem) -> tuple[Array, Array, bool]:
+        """Where the solver ends.
+
+        Returns:
+            The points, shape (stages, m); `level` times the cost's slope in the `pushes`; and
+            whether the points are the best.
+        """
         (stages, m), d, hinges = problem.linear.shape, len(problem.plant), problem.hinges
         # A hinge with no weight in some stage has the row 0 ≤ 1 + q + l there, which binds nothing.
         live = hinges.weight > 0
@@ -168,7 +175,8 @@ class QuadraticProgram:
         # Where the optimum is not unique the last digits come slowly, and half of them will do.
         near = all(error < self._settings.tolerance**0.5 for error in errors)
         points = result.x[: stages * self._width].reshape(stages, -1)[:, :m]
-        return np.array(points), status == piqp.PIQP_SOLVED or near
+        slopes = -problem.level * result.y[d:].reshape(-1, d)
+        return np.array(points), slopes, status == piqp.PIQP_SOLVED or near
 
     def _new_solver(self) -> Any:
         solver = piqp.SparseSolver()

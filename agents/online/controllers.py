@@ -64,6 +64,8 @@ class _Shipped(OnlineController):
         """
         if self._plain is None or facts.information != "full":
             return None
+        if self.centralized and facts.objective == "team":  # a batch has no joint view
+            return None
         gain = self._given_gain(facts.system)
         bank = self._filters(facts.system, gain)
         numbers = hashlib.sha256(gain.tobytes() + bank.tobytes()).hexdigest()

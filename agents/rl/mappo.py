@@ -101,7 +101,7 @@ class _Learner:
         values = self._critic(torch.cat((seen, self._observe()[None])))
         gains = advantages(rewards, values, goes_on, gamma, settings["gae_lambda"])
         targets = gains + values[:-1]
-        if self._frame.run.uses_team_baseline(self._frame.facts.n_agents):
+        if self._frame.run.uses_team_baseline(self._frame.facts):
             gains = gains - gains.mean(dim=-1, keepdim=True)
         gains = (gains - gains.mean()) / (gains.std(correction=0) + _TINY)
         return _Rounds(seen, units, densities, sent, goes_on, gains, targets)

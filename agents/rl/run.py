@@ -39,9 +39,13 @@ class Run:
         """Those of its environments, but for the aids."""
         return {"history": 0, **self.env_options, "information": self.information}
 
-    def uses_team_baseline(self, n_agents: int) -> bool:
-        """Whether an agent is judged against its team, which meets the same luck."""
-        return bool(self.settings["team_baseline"]) and n_agents > 1 and not self.centralized
+    def uses_team_baseline(self, facts: Facts) -> bool:
+        """Whether an agent is judged against its team, which meets the same luck.
+
+        Under the team objective all get one reward, and nothing would be left of it.
+        """
+        differ = facts.n_agents > 1 and facts.objective != "team" and not self.centralized
+        return bool(self.settings["team_baseline"]) and differ
 
     def episodes(self, scenario: Scenario) -> Scenario:
         """The short ones that it trains on."""

@@ -36,6 +36,8 @@ def _is_unchanged(scenario: Scenario, information: str) -> bool:
     if scenario.channel.settings or scenario.network.turns:  # a fault may come after the probes
         return False
     ours = load_scenario(scenario.name, horizon=scenario.horizon)
+    if scenario.objective != ours.objective:
+        return False
     return np.array_equal(_behaviour(scenario, information), _behaviour(ours, information))
 
 

@@ -46,7 +46,7 @@ def build_model(frame: Frame, scenario: Scenario) -> Any:
     for name in ("steps", "episode_length", "action_share", "residual", "team_baseline"):
         del settings[name]
     n = frame.facts.n_agents
-    env = _Shaped(raw, n if run.uses_team_baseline(n) else 1) if frame.aids else raw
+    env = _Shaped(raw, n if run.uses_team_baseline(frame.facts) else 1) if frame.aids else raw
     rate = settings.pop("learning_rate")
     policy = {name: settings.pop(name) for name in ("net_arch", "log_std_init") if name in settings}
     if run.algorithm == "ppo":

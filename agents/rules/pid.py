@@ -7,7 +7,7 @@ import numpy as np
 from agents.rules.pid_design import Loops, design
 from agents.rules.set_points import Demand, demand_of, holding_action, typical_sizes
 from dosc_env import Controller, Facts, Feedback, Range
-from dosc_env.toolkit import Array, checks
+from dosc_env.toolkit import Array, CentreView, checks
 
 
 class PID(Controller):
@@ -60,23 +60,25 @@ class PID(Controller):
 
     def check(self, facts: Facts) -> None:
         facts.require_track("PID", "full")
+        CentreView(facts)
 
     def start(self) -> None:
         self.check(self.facts)
         self.loops: Loops | None = None
         self._bias: Array | None = None
-        self._sizes = typical_sizes(self.facts)
-        m = len(self._sizes)
-        self.numbers_sent = m * (m + 1) // 2 + 4 * m  # an agent's `Demand`, to the centre
+        self._view = CentreView(self.facts)
+        self._sizes = typical_sizes(self._view.facts)
+        m = self.facts.state_size + self.facts.action_size
+        # An agent sends the centre its `Demand`.
+        self.numbers_sent = m * (m + 1) // 2 + 4 * m + self._view.state_numbers
 
     def act(self, observations: Array) -> Array:
-        facts, loops = self.facts, self.loops
-        d = facts.state_size
-        states = observations[:, :d]
+        facts, loops = self._view.facts, self.loops
+        d, states = facts.state_size, self._view.states(observations)
         if self._bias is None:
             self._bias = holding_action(facts, states, self._sizes)
         if loops is None:
-            return facts.silent(self._bias)
+            return self._view.actions(self._bias)
         set_points = self._demand.set_points(np.hstack((states, self._bias)), self.gap)[:, :d]
         measured, error = states @ loops.outputs.T, (set_points - states) @ loops.outputs.T
         pole, slope = loops.derivative
@@ -87,12 +89,13 @@ class PID(Controller):
         self._integral += loops.gain / loops.integral_time * error
         self._integral += (actions - asked) @ self._unwinding.T
         self._measured = measured
-        return facts.silent(actions)
+        return self._view.actions(actions)
 
     def learn(self, feedback: Feedback) -> None:
+        facts, feedback = self._view.facts, self._view.feedback(feedback)
         anchor = self._demand.anchor if feedback.t else np.zeros_like(self._sizes)
-        self._demand = demand_of(feedback.costs, self.facts.n_agents, self._sizes, anchor)
-        if self.loops is None and (found := design(self.facts.system, self._demand, self._sizes)):
+        self._demand = demand_of(feedback.costs, facts.n_agents, self._sizes, anchor)
+        if self.loops is None and (found := design(facts.system, self._demand, self._sizes)):
             self._close(found, feedback.states)
 
     def _close(self, found: Loops, states: Array) -> None:
@@ -108,5 +111,5 @@ class PID(Controller):
         # Tt is √(Ti Td), or Ti with next to no derivative. Under one round it would overshoot.
         lead = loops.derivative_time if loops.derivative_time >= 1 else integral_time
         tracking_time = max(1.0, math.sqrt(integral_time * lead))
-        reach = self._sizes[self.facts.state_size :]
+        reach = self._sizes[self._view.facts.state_size :]
         self._unwinding = np.linalg.pinv(loops.decoupler / reach[:, None]) / reach / tracking_time

@@ -11,6 +11,7 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.errors import InputError
 from dosc_env.model import recordings, topologies
 from dosc_env.model.channel import LIES
+from dosc_env.model.coupling import OBJECTIVES
 from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import BUILT_IN
 from dosc_env.study.tracks import FULL
@@ -101,6 +102,9 @@ def add_overrides(parser: ArgumentParser) -> None:
         "--private", action="store_true", default=None, help="each agent meets its own disturbance"
     )
     parser.add_argument(
+        "--objective", choices=OBJECTIVES, help="with team, each agent pays its own cost alone"
+    )
+    parser.add_argument(
         "--action-limits",
         nargs=2,
         type=_limit,
@@ -151,6 +155,7 @@ def overrides(options: Namespace) -> dict[str, object]:
         "topology": options.topology,
         "link_failure": options.link_failure,
         "private": options.private,
+        "objective": options.objective,
         "action_limits": options.action_limits,
         "initial_state": options.initial_state,
         "state_limits": options.state_limits,

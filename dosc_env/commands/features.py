@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dosc_env.model.arrays import Array
+from dosc_env.model.coupling import Coupling
 from dosc_env.model.limits import WIDEST, ActionLimits, StateLimits
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.seeds import Streams
@@ -58,6 +59,13 @@ def _true_plant(scenario: Scenario) -> str:
     return f"{when}; entries differ from the model's by up to {of_A:.4g} in A and {of_B:.4g} in B"
 
 
+def _coupling(coupling: Coupling) -> str:
+    G = coupling.G
+    rule = f"the rule {G}" if isinstance(G, str) else counted(int((G != 0).sum()), "weight")
+    parts = [name for name in ("states", "actions") if getattr(coupling, name).any()]
+    return f"G has {rule}, and passes on {' and '.join(parts) or 'nothing'}"
+
+
 def _outputs(scenario: Scenario, streams: Streams) -> str:
     shown = "y = x" if scenario.system.C is None else f"y = Cx of size {len(scenario.system.C)}"
     if scenario.sensor_noise is None:
@@ -98,6 +106,10 @@ def _cost(term: Term, schedule: Array, d: int) -> str:
 def lines(scenario: Scenario, seed: int) -> Iterator[str]:
     """A line for each part. What is left at its default, or is zero, is not named."""
     streams, source = Streams.of(seed), scenario.disturbance
+    if scenario.objective == "team":
+        yield "Objective: the team's, the sum of each agent's own cost on its own trajectory"
+    if scenario.coupling is not None:
+        yield f"Coupling: {_coupling(scenario.coupling)}"
     if scenario.plant is not None:
         yield f"True plant: {_true_plant(scenario)}"
     if scenario.action_limits is not None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosc_env.contract.trial import MetCost, ShortEpisode, Trial, seeded_globals
+from dosc_env.contract.trial import MetCost, ShortEpisode, Trial, padded, seeded_globals
 from dosc_env.model import disturbances
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import CostSequence
@@ -26,11 +26,6 @@ def _other_model(episode: ShortEpisode, play: Play) -> tuple[Trial, Trial]:
     told = dataclasses.replace(replay, plant=system if replay.plant is None else replay.plant)
     other = LinearSystem(0.9 * system.A, -0.8 * system.B, system.C)
     return play(told), play(dataclasses.replace(told, system=other))
-
-
-def _padded(rows: Array, horizon: int) -> Array:
-    """With zeros for the rounds that a run which diverged never reached."""
-    return np.concatenate((rows, np.zeros((horizon - len(rows), *rows.shape[1:]))))
 
 
 @dataclasses.dataclass(slots=True)
@@ -54,7 +49,7 @@ class _Bowl(Term):
 def _other_costs(episode: ShortEpisode, play: Play) -> tuple[Trial, Trial]:
     """Each cost keeps its value at the point that was played, but not its slope or curvature."""
     replay, first = episode.replay, play(episode.replay)
-    played = _padded(np.array(first.points), replay.horizon)
+    played = padded(np.array(first.points), replay.horizon)
     bowl = _Bowl(np.full((1, 1), first.level), played, first.sizes[None, None])
     extra = MetCost(CostSequence((bowl,), (np.arange(replay.horizon),), replay.size))
     return first, play(dataclasses.replace(replay, cost=replay.cost + extra))

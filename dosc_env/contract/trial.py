@@ -35,6 +35,11 @@ class WrappedError(InputError):
     """The controller does not act on the environment's own observations."""
 
 
+def padded(rows: Array, horizon: int) -> Array:
+    """With zeros for the rounds that a run never reached."""
+    return np.concatenate((rows, np.zeros((horizon - len(rows), *rows.shape[1:]))))
+
+
 def _cut_links(env: DoscParallelEnv) -> None:
     """Let no message through, though the facts stay as they are."""
     network, mix = env.facts.network, env.facts.network.mix
@@ -148,7 +153,8 @@ class ShortEpisode:
         first: That play.
         replay: `short` with the disturbances and costs that it met. So the scenario's own
             randomness is never taken for the controller's, and an adaptive disturbance cannot
-            carry news of a cost to every agent at once.
+            carry news of a cost to every agent at once. Nor can a coupling, whose pushes are
+            replayed as a part of w.
         cut: Whether its links let nothing through.
     """
 
@@ -171,7 +177,11 @@ class ShortEpisode:
         with seeded_globals(seed):
             self.first = self.start(scenario=self.short).play()
         simulator = self.first.env.simulator
-        self.fix(simulator.met_disturbances(), simulator.cost_sequence())
+        w = simulator.met_disturbances()
+        if simulator.pushes:
+            pushes = padded(simulator.pushes(np.array(self.first.points)), len(w))
+            w = w.reshape(len(w), -1, w.shape[-1]) + pushes
+        self.fix(w, simulator.cost_sequence())
 
     def fix(self, w: Array, met: CostSequence) -> None:
         """Let `replay` meet these disturbances and costs."""
@@ -221,6 +231,8 @@ class ShortEpisode:
         """By default a fresh controller, on `replay` with the first play's seed."""
         controller = self.make() if controller is None else controller
         env = self.env_for(controller, self.replay if scenario is None else scenario)
+        if scenario is not self.short:
+            env.simulator.pushes = None
         env.simulator.last_round = self.rounds
         if (forecasts := env.simulator.forecasts) is not None:
             forecasts.reference = self._spread_of  # or a change to late rounds would scale errors

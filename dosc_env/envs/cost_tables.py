@@ -109,13 +109,21 @@ class CostTables:
         local: Array,
         gradients: Array,
         network: Array,
+        pooled: bool,
     ) -> None:
-        """Fill the last three with the compiled terms' share, in a range of copies."""
+        """Fill in the compiled terms' share, in a range of copies; `network` only if `pooled`."""
         tables = self._pool, self._stages, self._terms, self._places, self._knees, self._sort
-        kernels.costs.evaluate(first, last, m, *tables, rounds, points, local, gradients, network)
+        filled = local, gradients, network
+        kernels.costs.evaluate(first, last, m, *tables, pooled, rounds, points, *filled)
 
     def add_others(
-        self, rounds: Array, points: Array, local: Array, gradients: Array, network: Array | None
+        self,
+        rounds: Array,
+        points: Array,
+        local: Array,
+        gradients: Array,
+        network: Array,
+        pooled: bool,
     ) -> None:
         """Add the share of the other terms, in every copy."""
         for index in self._others:
@@ -124,5 +132,5 @@ class CostTables:
                 values, slopes = costs.local(t).terms[index].evaluate(points[copy])
                 local[copy] += values
                 gradients[copy] += slopes
-                if network is not None:
+                if pooled:
                     network[copy] += costs.network(t).terms[index].value(points[copy])

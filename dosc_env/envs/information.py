@@ -18,6 +18,7 @@ from dosc_env.model.arrays import Array, frozen
 from dosc_env.model.channel import IDEAL, ChannelFacts
 from dosc_env.model.compressors import Compressor
 from dosc_env.model.cost_sequence import RoundCost
+from dosc_env.model.coupling import Coupling
 from dosc_env.model.limits import ActionLimits, StateLimits, symmetric_limits
 from dosc_env.model.network import Network
 from dosc_env.model.system import LinearSystem
@@ -50,7 +51,7 @@ class Facts(_OnTrack):
         observation_size: The size of one agent's observation.
         link_failure: The chance that a link is down, for each link and round.
         information: The track.
-        private: Whether agents can meet different disturbances.
+        private: Whether agents can meet different disturbances, as coupled ones always can.
         exact_model: Whether the plant is the model, in every round.
         limits: The scenario's `action_limits`, if it has any. `action_limits` is always there.
         preview: How many rounds a `Preview` covers; with 0 none is given.
@@ -59,6 +60,10 @@ class Facts(_OnTrack):
         state_limits: None, or what the states are to keep: `.low` and `.high`, each of shape (d,)
             with ±inf for an open side, and `.violation(states)`.
         channel: The channel's settings, but not who is down or lies.
+        objective: "network" or "team".
+        coupling: The scenario's, with both E and F, or None. It is part of the model, and
+            `unknown-dynamics` withholds it likewise.
+        coupled: Whether there is one.
         state_size: d.
         action_size: k.
         output_size: The size of what an observation starts with: y on the output track, else d.
@@ -81,6 +86,9 @@ class Facts(_OnTrack):
     forecast_error: float | None = None
     state_limits: StateLimits | None = None
     channel: ChannelFacts = IDEAL.facts
+    objective: str = "network"
+    coupling: Coupling | None = field(default_factory=lambda: None, repr=False)
+    coupled: bool = field(init=False)
     state_size: int = field(init=False)
     action_size: int = field(init=False)
     output_size: int = field(init=False)
@@ -89,8 +97,9 @@ class Facts(_OnTrack):
         (d, k), track = self.system.B.shape, TRACKS[self.information]
         seen = d if track.shows("states") else self.system.output_size
         vars(self).update(state_size=d, action_size=k, output_size=seen)
+        vars(self).update(coupled=self.coupling is not None)
         if not track.shows("system"):
-            del vars(self)["system"]
+            del vars(self)["system"], vars(self)["coupling"]
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
@@ -142,6 +151,8 @@ class Facts(_OnTrack):
             forecast_error=self.forecast_error,
             state_limits=self.state_limits,
             channel=self.channel,
+            objective=self.objective,
+            coupling=vars(self).get("coupling"),
         )
 
     def with_horizon(self, horizon: int) -> Self:
@@ -252,8 +263,8 @@ class Feedback(_OfRound):
         costs: The functions f[i,t], which can be evaluated anywhere.
         states: x[t], shape (n, d).
         actions: u[t] as applied, after clipping, shape (n, k).
-        disturbance: x[t+1] − A x[t] − B u[t] by the model, which is w[t] if the model is exact.
-            Its shape is (d,) if `facts.common_disturbance`, and (n, d) if not.
+        disturbance: x[t+1] − A x[t] − B u[t] by the model, which is w[t] if the model is exact,
+            and any coupling. Its shape is (d,) if `facts.common_disturbance`, and (n, d) if not.
         failed_links: Which of `network.links` were down by `link_failure`, or None without it.
         network: The graph.
         information: The track.

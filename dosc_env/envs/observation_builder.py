@@ -51,7 +51,8 @@ class ObservationBuilder:
         seen = d if track.shows("states") else scenario.system.output_size
         self._news = (d + k if self._has_gradients else 1) * track.shows("states")
         cause, remembered = (d, d) if self._has_w else (k, seen + k)
-        rows = 1 if self._has_w and not scenario.private and scenario.plant is None else n
+        alike = not scenario.private and scenario.plant is None and scenario.coupling is None
+        rows = 1 if self._has_w and alike else n
         widths = seen, cause, self._news, self._news + options.message_size
         self._widths = tuple(kernels.width(size, copies * n) for size in widths)
         self._features_from = seen + cause + 2 * self._news + options.message_size

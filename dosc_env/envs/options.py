@@ -12,6 +12,7 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
 from dosc_env.model.channel import Channel
+from dosc_env.model.coupling import Coupling
 from dosc_env.model.network import Topology
 from dosc_env.model.recordings import for_training
 from dosc_env.model.scenario import OVERRIDES, Scenario
@@ -23,7 +24,7 @@ COLLECTING = "rgb_array_list"  # Gymnasium lists it among the modes only where i
 
 
 class Settings(TypedDict, total=False):
-    """The keywords of every face. The first thirteen change the scenario, unless they are None.
+    """The keywords of every face. The first fifteen change the scenario, unless they are None.
 
     Attributes:
         n_agents: n, the number of agents.
@@ -40,8 +41,11 @@ class Settings(TypedDict, total=False):
         forecast_error: With a preview, they also get a forecast of w; 0 is a perfect one.
         state_limits: (low, high) that the states are to keep. Infos then hold `violation`.
         channel: A `Channel` in place of the scenario's, or a dictionary of the settings to change.
+        objective: "network", or "team": each agent pays its own cost, and a run costs the sum.
+        coupling: A `Coupling`, or a dictionary of its arguments. It needs the team objective.
         information: The track: "full" (default), "unknown-dynamics", "output" or "bandit".
-        reward: "network" (default) for minus the network cost over n; "local" for minus the own.
+        reward: "network" (default) for minus the network's or the team's cost over n; "local" for
+            minus the own.
         message_size: An action ends in a message of this size for the neighbours.
         history: How many past disturbances the observation holds.
         spectral_features: How many spectrally filtered disturbances it holds.
@@ -71,6 +75,8 @@ class Settings(TypedDict, total=False):
     forecast_error: float | None
     state_limits: tuple[ArrayLike, ArrayLike] | None
     channel: Channel | Mapping[str, Any] | None
+    objective: str | None
+    coupling: Coupling | Mapping[str, Any] | None
     information: str
     reward: str
     message_size: int

@@ -53,8 +53,8 @@ class Outlook:
         gradients, past_end = np.zeros_like(points), rounds >= self._horizon
         if (costs := episodes.costs) is not None:
             local, network = np.zeros((2, *points.shape[:2]))
-            priced = np.minimum(rounds, self._horizon - 1), points, local, gradients
-            costs.evaluate(0, len(points), self._width, *priced, network)
-            costs.add_others(*priced, None)
+            priced = np.minimum(rounds, self._horizon - 1), points, local, gradients, network
+            costs.evaluate(0, len(points), self._width, *priced, False)
+            costs.add_others(*priced, False)
             gradients[past_end] = 0
         return gradients

@@ -28,6 +28,7 @@ from dosc_env.errors import InputError, OutOfOrderError
 from dosc_env.model import checks
 from dosc_env.model.arrays import Array, frozen
 from dosc_env.model.cost_sequence import CostSequence, RoundCost
+from dosc_env.model.coupling import Pushes
 from dosc_env.model.limits import StateLimits
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.seeds import RESERVED_SEEDS, training_seed
@@ -82,14 +83,18 @@ class Simulator:
             self._observer.size,
             scenario.link_failure,
             information=options.information,
-            private=scenario.private,
+            private=scenario.private or scenario.coupling is not None,
             exact_model=scenario.plant is None,
             limits=None if scenario.action_limits is None else deepcopy(scenario.limits),
             preview=scenario.preview,
             forecast_error=scenario.forecast_error if scenario.has_forecast else None,
             state_limits=frozen(deepcopy(cast(StateLimits | None, scenario.state_limits))),
             channel=scenario.channel.facts,
+            objective=scenario.objective,
+            coupling=frozen(deepcopy(scenario.coupling)),
         )
+        self.pushes = scenario.coupling and Pushes(scenario.coupling, scenario.network)
+        self._is_team = scenario.objective == "team"
         self.residual = cast(Residual | None, options.residual or None)
         self.normalization = cast(Normalization | None, options.normalize or None)
         if self.residual:
@@ -255,8 +260,10 @@ class Simulator:
             self.require_finite(actions)
             messages = actions[..., self._k :].clip(*self.limits[:, self._k :])
         priced = rounds, now.points, now.local_costs, now.gradients, now.network_costs
-        shares(costs.evaluate, m, *priced)
-        costs.add_others(*priced)
+        shares(costs.evaluate, m, *priced, not self._is_team)
+        costs.add_others(*priced, not self._is_team)
+        if self._is_team:
+            now.network_costs[:] = now.local_costs.sum(axis=1, keepdims=True)
         if self._adaptive:
             episodes.react(rounds, self.states)
         if self.links is not None:
@@ -265,6 +272,10 @@ class Simulator:
         now.seen, self.states = self.seen(), now.next_states
         moving = d, m, self._plant, episodes.disturbances, rounds, now.points, self.facts.max_state
         lost = shares(kernels.motion.advance, *moving, self.states, now.residuals, self.diverged)
+        if self.pushes:
+            self.states += (pushes := self.pushes(now.points))
+            now.residuals += pushes
+            lost = self.diverged[:] = (np.abs(self.states) > self.facts.max_state).any(axis=(1, 2))
         if not self.facts.exact_model:
             np.subtract(self.states, now.points @ self._model.T, out=now.residuals)
         rounds += 1
@@ -275,7 +286,7 @@ class Simulator:
         return now
 
     def costs_as_rewards(self, played: Round) -> Array:
-        """Minus the own cost, or minus the network's over n, shape (copies, n)."""
+        """Minus the own cost, or minus the network's or team's over n, shape (copies, n)."""
         local = self.options.reward == "local"
         return self.reward_scale * (played.local_costs if local else played.network_costs)
 
@@ -289,7 +300,8 @@ class Simulator:
 
     def penalty(self, copy: int) -> float:
         """For diverging: more than this copy's episode could cost otherwise."""
-        return self.cost_sequence(copy).ceiling(self.facts.max_state, self.facts.max_action) + 1
+        limits = self.facts.max_state, self.facts.max_action
+        return self.cost_sequence(copy).ceiling(*limits, self._is_team) + 1
 
     def infos(self, played: Round | None) -> dict[str, Array]:
         """What the faces tell of a round, each (copies, n) and not a copy; zeros for None."""
@@ -314,7 +326,7 @@ class Simulator:
 
     def met_disturbances(self, copy: int = 0) -> Array:
         """A copy of this episode's w so far as it is fixed: (T, d), or (T, n, d) if private."""
-        return np.array(self.disturbances[copy, :, slice(None) if self.facts.private else 0])
+        return np.array(self.disturbances[copy, :, slice(None) if self.scenario.private else 0])
 
     def observe(self, dtype: DTypeLike = np.float32) -> Array:
         """Observations, shape (copies, n, observation size)."""

@@ -36,7 +36,7 @@ TRACKS = {
         Track("full", _OUTPUTS, "the model, states, disturbances and cost functions"),
         Track(
             "unknown-dynamics",
-            _OUTPUTS | _W | {"system"},
+            _OUTPUTS | _W | {"system", "coupling"},
             "sizes, limits, states and cost functions",
             history=1,
         ),

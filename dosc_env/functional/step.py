@@ -14,7 +14,40 @@ from dosc_env.envs.tracks import TRACKS
 from dosc_env.functional.backends import Tensor
 from dosc_env.functional.episodes import Lookup, Tables, adversaries, formulas
 from dosc_env.model.array_api import namespace
+from dosc_env.model.coupling import Pushes
 from dosc_env.model.disturbances.adaptive import push
+
+
+class Coupled(NamedTuple):
+    """A coupling, with G by places as the graph is.
+
+    Attributes:
+        effect: [E F]ᵀ, shape (m, d).
+        pushers: Who pushes each agent, shape (n, places); None for the mean.
+        weights: G_ij for each of those, with 0 for nobody.
+    """
+
+    effect: Tensor
+    pushers: Tensor | None = None
+    weights: Tensor | None = None
+
+    @classmethod
+    def of(cls, pushes: Pushes) -> "Coupled":
+        """In NumPy."""
+        if (G := pushes.weights) is None:
+            return cls(pushes.effect.T)
+        counts = np.diff(G.indptr)
+        taken = np.arange(counts.max()) < counts[:, None]
+        pushers, weights = np.zeros(taken.shape, int), np.zeros(taken.shape)
+        pushers[taken], weights[taken] = G.indices, G.data
+        return cls(pushes.effect.T, pushers, weights)
+
+    def pushes(self, points: Tensor) -> Tensor:
+        """What each agent receives, shape (..., 1 or n, d)."""
+        given = points @ self.effect
+        if self.weights is None:
+            return given.mean(-2)[..., None, :]
+        return (self.weights[..., None] * given[..., self.pushers, :]).sum(-2)
 
 
 class Constants(NamedTuple):
@@ -43,6 +76,7 @@ class Constants(NamedTuple):
     bank: Tensor
     residual: Residual | None
     normalization: Normalization | None
+    coupled: Coupled | None
 
     @classmethod
     def of(cls, simulator: Simulator) -> "Constants":
@@ -61,6 +95,7 @@ class Constants(NamedTuple):
             filter_bank(scenario, options).T,
             simulator.residual,
             simulator.normalization,
+            simulator.pushes and Coupled.of(simulator.pushes),
         )
 
 
@@ -153,6 +188,8 @@ class Step:
         for bound, apart in self._adversaries:
             drifts = now.x @ fixed.model[: facts.state_size]
             w = w + push(bound, drifts[..., None, :] if apart else drifts[..., None, :, :])
+        if fixed.coupled:
+            w = w + fixed.coupled.pushes(points)
         x = points @ fixed.plants[t if len(fixed.plants) > 1 else 0] + w
         diverged = xp.any(xp.abs(x) > facts.max_state, axis=(-2, -1))
 
@@ -186,8 +223,13 @@ class Step:
         for (own, pooled), term in zip(self._formulas, tables.costs, strict=True):
             stage = look(term.schedule, t)
             mine = own.with_tables(look(table, stage) for table in term.own)
-            everyones = pooled.with_tables(look(table, stage) for table in term.pooled)
-            each.append((*mine.evaluate(points), everyones.value(points)))
+            values, slopes = mine.evaluate(points)
+            if self._facts.objective == "team":
+                whole = namespace(values).broadcast_to(values.sum(-1)[..., None], values.shape)
+            else:
+                everyones = pooled.with_tables(look(table, stage) for table in term.pooled)
+                whole = everyones.value(points)
+            each.append((values, slopes, whole))
         local, gradients, network = (sum(parts[1:], parts[0]) for parts in zip(*each, strict=True))
         return local, gradients, network
 

@@ -7,6 +7,7 @@ from dosc_env.errors import InputError
 MAX_AGENTS = 100_000
 MAX_HORIZON = 10_000_000
 MAX_DIMENSION = 500
+MAX_JOINT = 200  # the states and inputs of a team that is taken as one problem
 MAX_PREVIEW = 10_000
 MAX_MESSAGE_DELAY = 10_000
 MAX_LINKS = 5_000_000

@@ -1,7 +1,7 @@
 """Costs once they are drawn: a whole episode's, and one round's."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -169,18 +169,23 @@ class CostSequence:
             ]
         )
 
-    def ceiling(self, max_state: float, max_action: float) -> float:
-        """A total network cost that no trajectory within the limits can exceed.
+    def ceiling(self, max_state: float, max_action: float, team: bool = False) -> float:
+        """A total network cost, or a `team`'s, that no trajectory within the limits can exceed.
 
         The box of limits lies inside the cross-polytope with m times its half-widths, and a
         convex function is largest at one of that polytope's 2m corners.
         """
-        horizon, _, d, k = self.size
+        horizon, n, d, k = self.size
         reach = (d + k) * np.diag(np.repeat([max_state, max_action], [d, k]))
         corners = np.vstack((reach, -reach))
         total = 0.0
         for start in range(0, horizon, 1000):
             rounds = np.arange(start, min(start + 1000, horizon))
-            points = np.broadcast_to(corners, (len(rounds), *corners.shape))
-            total += np.abs(self.network(rounds).value_at(points)).max(axis=-1).sum()
+            if team:  # each agent may be at another corner
+                own, shape = self.local(rounds), (len(rounds), n, d + k)
+                values = (np.abs(own.value_at(np.broadcast_to(z, shape))) for z in corners)
+                total += reduce(np.maximum, values).sum()
+            else:
+                points = np.broadcast_to(corners, (len(rounds), *corners.shape))
+                total += np.abs(self.network(rounds).value_at(points)).max(axis=-1).sum()
         return float(total)

@@ -4,7 +4,7 @@ Costs, metrics and disturbances are the user's own. They go on seeing x and the 
 and draw the same numbers for a seed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from dosc_env.model.cost_sequence import CostSequence, RoundCost, Size
 from dosc_env.model.disturbances.base import Disturbance, Shape
 from dosc_env.model.disturbances.wrappers import Private
 from dosc_env.model.dynamics import Plant
+from dosc_env.model.metrics import Metrics
 from dosc_env.model.stacks import stackable
 from dosc_env.model.system import LinearSystem, delayed_matrices
 from dosc_env.model.terms import FunctionTerm, Gradient, PenaltyTerm, QuadraticTerm, Term, Value
@@ -104,10 +105,10 @@ def _cost(cost: costs.Cost, d: int) -> costs.Cost:
 
 @dataclass(frozen=True, eq=False)
 class _Metrics:
-    source: Callable[[RoundCost, Array, Array], dict[str, Array]]
+    source: Metrics
     d: int
 
-    def __call__(self, local: RoundCost, states: Array, actions: Array) -> dict[str, Array]:
+    def __call__(self, local: RoundCost, states: Array, actions: Array) -> Any:
         terms = [_resized_term(term, states.shape[-1], self.d) for term in local.terms]
         return self.source(RoundCost(terms), states[..., : self.d], actions)
 
@@ -205,6 +206,10 @@ def changes(scenario: Any, rounds: int) -> dict[str, Any]:
         fields["state_limits"] = np.append(box.low, -free), np.append(box.high, free)
     if scenario.plant is not None:
         fields["plant"] = _plant(scenario.plant, rounds)
+    if (coupling := scenario.coupling) is not None:  # an action reaches the others as late
+        states = np.zeros_like(system.A)
+        states[:d, : d + model.action_size] = np.hstack((coupling.states, coupling.actions))
+        fields["coupling"] = replace(coupling, states=states, actions=None)
     if np.linalg.norm(model.B, 2) > 1:  # the default follows ‖B‖, which the delay makes 1
         fields["max_state"] = scenario.state_limit
     return fields

@@ -1,7 +1,7 @@
 """A whole problem, and the random streams that make an episode of it."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dosc_env.errors import InputError
-from dosc_env.model import budgets, checks, delay, spelling, topologies
+from dosc_env.model import budgets, checks, delay, joint, spelling, topologies
 from dosc_env.model.arrays import Array
 from dosc_env.model.channel import IDEAL, Channel, laid_over
-from dosc_env.model.cost_sequence import CostSequence, RoundCost, Size
+from dosc_env.model.cost_sequence import CostSequence, Size
 from dosc_env.model.costs import Cost
+from dosc_env.model.coupling import OBJECTIVES, Coupling, as_coupling, completed
 from dosc_env.model.disturbances import Disturbance, Private
 from dosc_env.model.dynamics import Dynamics, Plant, checked_plant, dynamics_of
 from dosc_env.model.limits import (
@@ -24,6 +25,7 @@ from dosc_env.model.limits import (
     checked_state_limits,
     symmetric_limits,
 )
+from dosc_env.model.metrics import Metrics
 from dosc_env.model.network import Network, Topology
 from dosc_env.model.stacks import leading
 from dosc_env.model.system import LinearSystem
@@ -42,9 +44,9 @@ OVERRIDES = (
     "forecast_error",
     "state_limits",
     "channel",
+    "objective",
+    "coupling",
 )
-
-Metrics = Callable[[RoundCost, Array, Array], dict[str, Array]]
 
 
 class _Inherited(float):
@@ -72,7 +74,8 @@ class Scenario:
         link_failure: The probability that a link is down, for each link and round.
         name: What tables and pictures call it.
         metrics: `metrics(costs, states, actions)` on a block of rounds returns named
-            (rounds, n) arrays. Each is summed over rounds and averaged over agents.
+            (rounds, n) arrays. Each is summed over rounds and averaged over agents, unless it is
+            given as a `toolkit.Metric`.
         initial_state: Shape (d,), or (n, d) for each agent's own. None is zero.
         action_limits: (low, high), each a number or of shape (k,). They may exclude 0, and a
             side may be infinite.
@@ -88,6 +91,10 @@ class Scenario:
         state_limits: (low, high), each a number or of shape (d,), with ±inf for an open side. They
             are requirements: the plant can pass them, and that is reported but costs nothing.
         channel: What happens to messages: delay, loss, rounding, and agents that are down or lie.
+        objective: With "network", each agent's trajectory is charged all the agents' costs, and a
+            run costs what its worst agent does. With "team", each agent pays its own cost on its
+            own trajectory, and a run costs the sum.
+        coupling: How the agents push one another. It needs the team objective.
     """
 
     system: LinearSystem
@@ -109,6 +116,8 @@ class Scenario:
     forecast_error: float | None = None
     state_limits: StateLimits | tuple[ArrayLike, ArrayLike] | None = None
     channel: Channel = IDEAL
+    objective: str = "network"
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         checks.instance("system", self.system, LinearSystem, "LinearSystem(A, B)")
@@ -130,6 +139,7 @@ class Scenario:
         if self.max_state is not None:
             checks.positive("max_state", self.max_state, 1e36)
         self._check_limits()
+        self._check_team()
         if self.plant is not None:
             vars(self).update(plant=checked_plant(self.plant, self.system))
             dynamics_of(self.plant, self.horizon)
@@ -147,6 +157,19 @@ class Scenario:
             vars(self).update(action_limits=limits)
             largest = limits.largest
         vars(self).update(max_action=_Inherited(largest))
+
+    def _check_team(self) -> None:
+        spelling.one_of("objective", self.objective, OBJECTIVES)
+        if self.coupling is None:
+            return
+        vars(self).update(
+            coupling=completed(as_coupling(self.coupling), self.n_agents, self.system)
+        )
+        if self.objective != "team":
+            raise InputError(
+                'A coupling needs objective="team": coupled agents have no trajectories of their '
+                "own to charge the network's cost on."
+            )
 
     def _check_initial_state(self) -> None:
         if self.initial_state is None:
@@ -190,6 +213,11 @@ class Scenario:
     def private(self) -> bool:
         """Whether agents can meet different disturbances."""
         return self.disturbance.private
+
+    @property
+    def apart(self) -> bool:
+        """Whether agents have comparators of their own, as their starts or disturbances differ."""
+        return self.objective != "team" and (self.private or len(self.starts) > 1)
 
     @property
     def limits(self) -> ActionLimits:
@@ -272,8 +300,8 @@ class Scenario:
 
         Args:
             **overrides: Any of n_agents, topology, horizon, max_action, max_state, link_failure,
-                private, action_limits, initial_state, preview, forecast_error, state_limits and
-                channel, as in `toolkit.Settings`. None leaves one as it is.
+                private, action_limits, initial_state, preview, forecast_error, state_limits,
+                channel, objective and coupling, as in `toolkit.Settings`. None leaves one as it is.
         """
         for name in overrides:
             spelling.one_of("scenario option", name, OVERRIDES)
@@ -321,6 +349,18 @@ class Scenario:
             rounds: The input delay, a whole number from 0.
         """
         return dataclasses.replace(self, **delay.changes(self, rounds))
+
+    def joint(self) -> "Scenario":
+        """A team's problem as that of one agent, with n·d states and n·k inputs.
+
+        They are those of agent 0, then of agent 1, and so on. A seed gives the same disturbances
+        and costs as it gives the team. It is refused past 200 states and inputs in all.
+        """
+        if self.objective != "team":
+            raise InputError(
+                'Only a team is one joint problem: call replace(objective="team") first.'
+            )
+        return dataclasses.replace(self, **joint.changes(self))
 
 
 def changed_network(network: Network, topology: "Topology | None", n_agents: int | None) -> Network:

@@ -19,7 +19,7 @@ from dosc_env.report import figures, tracks
 from dosc_env.report.ranking import marks, standings
 from dosc_env.scoring import hindsight
 from dosc_env.scoring.episode import Episode
-from dosc_env.scoring.response import Response, Stretch, response_of
+from dosc_env.scoring.response import Response, Stretch, own_points, response_of
 from dosc_env.study.entrants import SHIPPED
 from dosc_env.study.results import Run, Scoreboard
 
@@ -173,7 +173,8 @@ def episode_figure(
     if (agent := checks.integer("agent", agent, 0)) >= n:
         raise InputError(f"agent must be from 0 to {n - 1}, not {agent}.")
     # A divergence is seen best in the rounds before it.
-    view = _rounds(range(episode.rounds) if rounds is None else rounds, horizon), states, inputs
+    shown = _rounds(range(episode.rounds) if rounds is None else rounds, horizon)
+    view = shown, states, inputs, agent
     points = np.hstack((episode.states[:-1, agent], episode.actions[:, agent]))
     label = "played" + _ending(episode.diverged, episode.rounds)
     traces = [_Trace(label, response_of(problem, points, *view), _COLOURS[0])]
@@ -184,7 +185,7 @@ def episode_figure(
         except NoAnswerError:
             title += " (the clairvoyant has no answer)"
         else:
-            points = np.hstack((floor.states, floor.actions))
+            points = own_points(problem, floor.states, floor.actions, agent)
             traces.append(_Trace("clairvoyant", response_of(problem, points, *view), _FLOOR))
     return _figure(traces, title)
 

@@ -12,7 +12,9 @@ from dosc_env.model import spelling
 from dosc_env.model.scenario import Scenario
 from dosc_env.scenarios import (
     adversary,
+    convoy,
     district,
+    feeder,
     hvac,
     platoon,
     satellites,
@@ -33,6 +35,8 @@ BUILT_IN: dict[str, Callable[[], Scenario]] = {
     "adversary": adversary.build,
     "platoon": platoon.build,
     "district": district.build,
+    "feeder": feeder.build,
+    "convoy": convoy.build,
 }
 
 

@@ -33,7 +33,6 @@ _DAY, _WEEK = 24, 168
 _RANGE_PRICE = 0.5  # $/kWh² an hour: overfilling by the 10% to spare costs more than it can earn
 _LOSS_PRICE = 0.0025  # $/kW² an hour: 5% lost as heat at full power, at 0.25 $/kWh
 _PEAK_HOURS = 5
-_CHARGE = costs.ComfortBand(-WORKING_RANGE, WORKING_RANGE, weight=[_RANGE_PRICE, 0, 0])
 
 
 @cache
@@ -87,20 +86,25 @@ def _largest_surprise(loads: Array) -> float:
 
 
 @stackable
-def _draw_costs(size: costs.Size, rng: np.random.Generator) -> costs.Cost:
+def home_costs(size: costs.Size, rng: np.random.Generator, strain: float = 1.0) -> costs.Cost:
+    """Each home's tariff and battery, and so many times its price on straining the feeder."""
     homes, hour = (1, size.n_agents, 1), np.arange(_DAY)[:, None, None]
+    charge, _, meter = np.eye(3, size.state_size)
     peak_from = rng.integers(14, 18, homes)
     peak = (hour >= peak_from) & (hour < peak_from + _PEAK_HOURS)
     by_time = rng.uniform(0.18, 0.24, homes) * np.where(peak, rng.uniform(1.8, 2.6, homes), 1)
     flat = rng.random(homes) < 0.25
-    price = np.where(flat, rng.uniform(0.25, 0.31, homes), by_time) * [0, 0, 1]
+    price = np.where(flat, rng.uniform(0.25, 0.31, homes), by_time) * meter
     metered = (np.arange(size.horizon) - 1) % _DAY  # g is the last hour's, and so is its price
     bill = costs.trusted(
         costs.ComfortBand, low=-np.inf, high=0.0, weight=price, schedule=metered, squared=False
     )
-    feeder = rng.uniform(0.01, 0.04, (*homes, 1)) * np.diag([0, 0, 1])
+    feeder = rng.uniform(0.01, 0.04, (*homes, 1)) * np.diag(strain * meter)
     wear = costs.trusted(costs.L1, weight=rng.uniform(0.01, 0.03, homes), on="action")
-    return bill + costs.trusted(costs.Quadratic, Q=feeder, R=_LOSS_PRICE) + wear + _CHARGE
+    band = costs.trusted(
+        costs.ComfortBand, low=-WORKING_RANGE, high=WORKING_RANGE, weight=_RANGE_PRICE * charge
+    )
+    return bill + costs.trusted(costs.Quadratic, Q=feeder, R=_LOSS_PRICE) + wear + band
 
 
 def prices(local: RoundCost) -> Array:
@@ -129,7 +133,7 @@ def build() -> Scenario:
         LinearSystem(A, [[1], [0], [1]], C=[[1, 0, 0], [0, 0, 1]]),
         Network.ring(8),
         disturbances.Mapped(homes, [[0], [1], [0]]),
-        costs.Drawn(_draw_costs),
+        costs.Drawn(home_costs),
         horizon=2000,
         max_action=POWER,
         max_state=100_000.0,

@@ -29,6 +29,7 @@ TOO_CLOSE = 3.0  # m ahead of its place
 RANGE_ERROR = 0.2  # m
 WAIT = 5  # s at each stop: the receivers logged little while a car stood
 TRAINING_EVERY = 3  # households
+MOTION = np.array([[0, 1, -HEADWAY], [0, 0, -1], [0, 0, -1 / LAG]])
 
 # The range of what drivers tolerate: gap error (m), acceleration (m/s²) and jerk (m/s³). Each
 # weight is 1 / tolerance², which is Bryson's rule.
@@ -40,8 +41,7 @@ _CLOSENESS = costs.ComfortBand(-TOO_CLOSE, np.inf, weight=[1.0, 0.0, 0.0])
 @cache
 def _sampled() -> tuple[Array, Array]:
     """A, and the input matrix for (command, leader's acceleration)."""
-    motion = np.array([[0, 1, -HEADWAY], [0, 0, -1], [0, 0, -1 / LAG]])
-    return zero_order_hold(motion, np.array([[0, 0], [0, 1], [1 / LAG, 0]]), STEP)
+    return zero_order_hold(MOTION, np.array([[0, 0], [0, 1], [1 / LAG, 0]]), STEP)
 
 
 @cache

@@ -77,7 +77,7 @@ class _Batch:
         simulator.start(range(simulator.copies), [seed for seed in seeds for _ in controllers])
         facts, self._shape = simulator.facts, (len(seeds), settings)
         # Unless w depends on the actions, all settings meet the same one, and share its filters.
-        answers = scenario.disturbance.adaptive or not facts.exact_model
+        answers = scenario.disturbance.adaptive or facts.coupled or not facts.exact_model
         self._distinct = settings if answers else 1
         rows = 1 if facts.common_disturbance else facts.n_agents
         self.team = controllers[0].batched(controllers, facts, (len(seeds), self._distinct, rows))

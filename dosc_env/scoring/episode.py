@@ -34,7 +34,8 @@ class Summary:
         problem: The plant, disturbances and costs that it met, for the comparators.
         diverged: Whether a state passed the limit.
         rounds: How many rounds were played: T, unless the run diverged.
-        totals: Each agent's total network cost over those rounds, shape (n,).
+        totals: Each agent's total network cost over those rounds, shape (n,). In a team, every
+            agent's network cost is the team's.
         cost_curve: The worst agent's cumulative network cost at each of `checkpoints`.
         disagreement_curve: The root mean square distance of the agents' states from their mean,
             between one checkpoint and the next.
@@ -79,7 +80,7 @@ class Summary:
 
     @property
     def cost(self) -> float:
-        """The worst agent's total network cost, liars aside; infinite for a run that diverged."""
+        """The worst agent's total, liars aside, or a team's; infinite for a run that diverged."""
         return math.inf if self.diverged else float(self.totals[self.problem.scored].max())
 
     @property
@@ -96,7 +97,8 @@ class Episode(Summary):
         states: (T + 1, n, d).
         actions: (T, n, k), as applied.
         local_costs: (T, n).
-        network_costs: (T, n); column j is Σ_i f[i,t] on agent j's trajectory.
+        network_costs: (T, n); column j is Σ_i f[i,t] on agent j's trajectory. For a team, each
+            column is the sum of the `local_costs`.
     """
 
     states: Array
@@ -106,7 +108,7 @@ class Episode(Summary):
 
     @property
     def disturbances(self) -> Array:
-        """(T, d), or (T, n, d) where each agent met its own."""
+        """(T, d), or (T, n, d) where each agent met its own. Any coupling is left out."""
         return self.problem.disturbances[: self.rounds]
 
     def plot(

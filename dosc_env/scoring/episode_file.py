@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
+import scipy
 
 from dosc_env import storage
 from dosc_env.errors import InputError, NoAnswerError
@@ -12,13 +13,14 @@ from dosc_env.model.arrays import Array
 from dosc_env.model.compressors import FLOAT_BITS
 from dosc_env.model.cost_sequence import CostSequence, Size
 from dosc_env.model.costs import Custom
+from dosc_env.model.coupling import OBJECTIVES, Coupling, completed
 from dosc_env.model.dynamics import Dynamics
 from dosc_env.model.limits import ActionLimits, StateLimits
 from dosc_env.model.system import LinearSystem
 from dosc_env.model.terms import FunctionTerm, PenaltyTerm, QuadraticTerm, Term
 from dosc_env.scoring.problem import Problem
 
-FORMAT, FORMAT_VERSION = "dosc-env episode", 4
+FORMAT, FORMAT_VERSION = "dosc-env episode", 5
 _SCALARS = (
     "scenario_name",
     "seed",
@@ -60,6 +62,7 @@ def write(path: storage.PathLike, problem: Problem, fields: Mapping[str, Any]) -
         **{name: fields[name] for name in _SCALARS},
         **{name: None if math.isnan(fields[name]) else fields[name] for name in _SENT},
         "liars": problem.liars,
+        "objective": problem.objective,
         "information": fields["information"],
         "max_action": problem.max_action,
         "adaptive": problem.adaptive,
@@ -73,6 +76,12 @@ def write(path: storage.PathLike, problem: Problem, fields: Mapping[str, Any]) -
     if problem.state_limits is not None:
         arrays["state_limits"] = np.array(problem.state_limits)
         arrays["violations"] = np.array([fields[name] for name in _VIOLATIONS])
+    if (coupling := problem.coupling) is not None:
+        header["coupling"] = coupling.G if isinstance(coupling.G, str) else "matrix"
+        arrays |= {"coupling_E": coupling.states, "coupling_F": coupling.actions}
+        if not isinstance(coupling.G, str):
+            G = scipy.sparse.coo_array(coupling.G)
+            arrays |= {"coupling_places": np.array((G.row, G.col)), "coupling_weights": G.data}
     optional = {"C": problem.system.C, "agent_curves": fields["agent_curves"]}
     arrays |= {name: array for name, array in optional.items() if array is not None}
     for i, (term, schedule) in enumerate(zip(costs.terms, costs.schedules, strict=True)):
@@ -135,18 +144,40 @@ def _liars(path: storage.PathLike, header: storage.Header) -> tuple[int, ...]:
     return tuple(liars)
 
 
+def _team(
+    path: storage.PathLike, header: storage.Header, arrays: dict[str, Array], system: LinearSystem
+) -> dict[str, Any]:
+    """The keywords of `Problem` that came with version 5."""
+    if header["format_version"] < 5:
+        return {}
+    objective, G, n = header["objective"], header.get("coupling"), Size(*header["size"]).n_agents
+    if objective not in OBJECTIVES or (G is not None and objective != "team") or G == "neighbours":
+        raise InputError(f"{path} is damaged: its objective or its coupling is unknown.")
+    if G is None:
+        return {"objective": objective}
+    try:
+        if G == "matrix":
+            entries = arrays["coupling_weights"], tuple(arrays["coupling_places"])
+            G = scipy.sparse.csr_array(entries, shape=(n, n))
+        coupling = Coupling(G, states=arrays["coupling_E"], actions=arrays["coupling_F"])
+        return {"objective": objective, "coupling": completed(coupling, n, system)}
+    except (TypeError, ValueError):
+        raise InputError(f"{path} is damaged: its coupling does not fit its sizes.") from None
+
+
 def read(path: storage.PathLike, custom: list[Custom]) -> tuple[Problem, dict[str, Any]]:
     """What `write` was given, with the functions of the `custom` costs put back."""
     header, arrays = storage.unpack(path, FORMAT, FORMAT_VERSION)
     first_version = header["format_version"] == 1
     try:
         problem = Problem(
-            LinearSystem(arrays["A"], arrays["B"], arrays.get("C")),
+            system := LinearSystem(arrays["A"], arrays["B"], arrays.get("C")),
             arrays["disturbances"],
             _costs(header, arrays, custom),
             header["max_action"],
             header["adaptive"],
             liars=_liars(path, header),
+            **_team(path, header, arrays, system),
             **({} if first_version else _wider(path, Size(*header["size"]), arrays)),
         )
         fields = {name: header[name] for name in _SCALARS} | {

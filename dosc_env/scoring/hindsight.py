@@ -3,8 +3,9 @@
 Each takes an `Episode` or a `Summary` and charges the network cost Σ_i f[i,t] on one trajectory,
 on the true plant and under the disturbances that occurred. Where agents start apart or meet their
 own disturbances, each has its own comparators, and without `agent` the result is the most
-expensive of them, as a run's cost is its worst agent's. One that cannot vouch for a number raises
-`NoAnswerError`.
+expensive of them, as a run's cost is its worst agent's. A team's are those of `scenario.joint()`:
+they are centralized, and have its n·d states and n·k inputs. One that cannot vouch for a number
+raises `NoAnswerError`.
 """
 
 from collections.abc import Callable
@@ -77,7 +78,8 @@ def _solved(
     problem: Problem, agent: int | None, solve: Callable[[Problem, Objective, int], Comparator]
 ) -> Comparator:
     """What `solve(one agent's problem, objective, that agent)` gives for `agent`, or for all."""
-    n, objective = problem.costs.size.n_agents, Objective(problem)
+    n = problem.costs.size.n_agents
+    objective = Objective(problem := problem.joint())
     if agent is not None:
         agent = checks.integer("agent", agent, 0)
         if agent >= n:
@@ -154,7 +156,7 @@ def best_affine(
         linear = _linear(met, objective, j) if start is None else _for_agent(start, j)
         if linear is None:
             raise InputError(f"start holds no gain for agent {j}: give both the same `agent`.")
-        gain = problem.system.checked_gain("The gain of start", linear.gain)
+        gain = met.system.checked_gain("The gain of start", linear.gain)
         policy, points = search.best_policy(met, objective, gain)
         played = _trajectory(objective, points)
         return Comparator(*played, gain=policy[:, :-1], offset=policy[:, -1])
@@ -206,7 +208,7 @@ def best_fixed(
     bank, bias = checks.real_array("filters", filters), checks.flag("bias", bias)
     if bank.ndim != 2 or not bank.size:
         raise InputError(f"filters must have shape (memory, count), not {bank.shape}.")
-    gain = _stabilising(problem, base_gain)
+    gain = _stabilising(problem.joint(), base_gain)
 
     def solve(met: Problem, objective: Objective, j: int) -> Comparator:
         parameters, best = fixed_policy.search(met, objective, bank, gain, bias)
@@ -231,7 +233,8 @@ def _stabilising(problem: Problem, base_gain: ArrayLike | None) -> Array:
 def regret(episode: Episode, comparator: Comparator | None = None) -> Array:
     """Individual regret, cumulative, shape (T, n): agent j's network cost minus its comparator's.
 
-    It is infinite from the round in which a run diverged.
+    For a team every column is the team's regret. It is infinite from the round in which a run
+    diverged.
 
     Args:
         episode: The result of `rollout`.

@@ -4,10 +4,13 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
+from dosc_env.model import joint
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import CostSequence
+from dosc_env.model.coupling import Coupling, apart_from
 from dosc_env.model.dynamics import Dynamics
 from dosc_env.model.limits import ActionLimits, StateLimits, symmetric_limits
+from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
 from dosc_env.model.system import LinearSystem
 
@@ -30,6 +33,8 @@ class Problem:
         dynamics: The true plant; by default the model.
         state_limits: The scenario's, if it has any. The comparators ignore them.
         liars: The agents whose own costs are left out of the worst agent's.
+        objective: "network" or "team".
+        coupling: The scenario's, with a matrix in place of the rule "neighbours"; or None.
     """
 
     system: LinearSystem
@@ -43,6 +48,8 @@ class Problem:
     dynamics: Dynamics = None  # type: ignore[assignment]
     state_limits: StateLimits | None = None
     liars: tuple[int, ...] = ()
+    objective: str = "network"
+    coupling: Coupling | None = None
 
     def __post_init__(self) -> None:
         d, k = self.system.B.shape
@@ -67,6 +74,8 @@ class Problem:
             dynamics=scenario.dynamics,
             state_limits=box if isinstance(box, StateLimits) else None,
             liars=tuple(scenario.channel.liars),
+            objective=scenario.objective,
+            coupling=apart_from(scenario.network, scenario.coupling),
         )
 
     @property
@@ -77,7 +86,7 @@ class Problem:
     @property
     def apart(self) -> bool:
         """Whether agents have starts or disturbances of their own, and so their own comparators."""
-        return self.disturbances.ndim == 3 or len(self.starts) > 1
+        return self.objective != "team" and (self.disturbances.ndim == 3 or len(self.starts) > 1)
 
     @property
     def exact_model(self) -> bool:
@@ -90,6 +99,24 @@ class Problem:
         """The true A and B, with a leading axis T only if they vary."""
         A, B = self.dynamics
         return (A, B) if self.dynamics.varies else (A[0], B[0])
+
+    def joint(self) -> "Problem":
+        """A team's, as the episode of `Scenario.joint`. Any other is returned as it is."""
+        if self.objective != "team":
+            return self
+        n = self.costs.size.n_agents
+        links = self.coupling, Network.isolated(n)
+        return Problem(
+            joint.system(self.system, *links),
+            joint.rows(self.disturbances, n),
+            joint.cost_sequence(self.costs),
+            self.max_action,
+            self.adaptive,
+            limits=joint.limits(self.limits, n),
+            starts=joint.rows(self.starts[None], n),
+            dynamics=joint.dynamics(self.dynamics, *links),
+            state_limits=self.state_limits and joint.limits(self.state_limits, n),
+        )
 
     def of_agent(self, agent: int) -> "Problem":
         """The same costs, with this agent's start and disturbances alone: what a solver takes."""

@@ -1,7 +1,7 @@
 """What one agent did against time, and what it was asked to do, thinned to what a picture shows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -145,18 +145,39 @@ def _stretch(series: Array, start: int, stop: int) -> Stretch:
         return Stretch(edges, *(end.astype(np.float32) for end in ends))
 
 
+def own_points(problem: Problem, states: Array, actions: Array, agent: int) -> Array:
+    """An agent's rows (x, u) of a comparator's trajectory, which for a team holds everybody's."""
+    if problem.objective == "team":
+        shape = len(states), problem.costs.size.n_agents, -1
+        states, actions = states.reshape(shape)[:, agent], actions.reshape(shape)[:, agent]
+    return np.hstack((states, actions))
+
+
+def _asked_of(problem: Problem, agent: int) -> CostSequence:
+    """The costs that this agent's trajectory is charged."""
+    if problem.objective != "team":
+        return problem.costs
+    own = (
+        term.with_tables(table[:, [agent % table.shape[1]]] for table in term.tables)
+        for term in problem.costs.terms
+    )
+    return replace(problem.costs, terms=tuple(own))
+
+
 def response_of(
     problem: Problem,
     points: Array,
     rounds: range | None = None,
     states: Sequence[int] | None = None,
     inputs: Sequence[int] | None = None,
+    agent: int = 0,
 ) -> Response:
-    """The response whose rows (x, u) are `points`. They end early if the run diverged.
+    """That of an `agent`, whose rows (x, u) are `points`. They end early if the run diverged.
 
     By default it has all rounds, and the states with limits or a cost before any other.
     """
-    (horizon, _, d, k), asked, limits = problem.costs.size, guides(problem.costs), _limits(problem)
+    (horizon, _, d, k), limits = problem.costs.size, _limits(problem)
+    asked = guides(_asked_of(problem, agent))
     interest = np.add(2 * np.isfinite(limits).any(axis=0), np.isfinite(asked).any(axis=(0, 1)))
     channels = np.r_[
         _chosen(states, "states", interest[:d], MOST_STATES),

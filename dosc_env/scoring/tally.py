@@ -4,6 +4,7 @@ import numpy as np
 
 from dosc_env.envs.simulator import Simulator
 from dosc_env.model.arrays import Array
+from dosc_env.model.metrics import MetricTotals
 from dosc_env.scoring.episode import Summary, checkpoints
 from dosc_env.scoring.problem import Problem
 
@@ -31,7 +32,7 @@ class Tally:
         self._totals = np.zeros((copies, scenario.n_agents))
         self._clipped = np.zeros(copies)
         self._spread = np.zeros(copies)  # squared distances from the mean state, since that mark
-        self._metrics: list[dict[str, float]] = [{} for _ in range(copies)]
+        self._metrics = [MetricTotals(scenario.n_agents) for _ in range(copies)]
         self._agent_curves: list[Array] = []
         self._disagreement: list[Array] = []
         self._violations, self._peaks = np.zeros((2, copies, scenario.n_agents))
@@ -73,7 +74,7 @@ class Tally:
         for copy, sums in enumerate(self._metrics):
             local = simulator.cost_sequence(copy).local(rounds)
             for name, values in metrics(local, states[:, copy], actions[:, copy]).items():
-                sums[name] = sums.get(name, 0.0) + float(values.sum()) / states.shape[2]
+                sums.add(name, values)
 
     def summary(self, copy: int, seconds: float, numbers_mixed: float, bits_sent: float) -> Summary:
         """One copy's run, which took that long in all, and sent so much a round."""
@@ -95,7 +96,7 @@ class Tally:
             agent_curves=curves,
             disagreement_curve=np.array([at[copy] for at in self._disagreement]),
             clipped=int(self._clipped[copy]),
-            metrics=self._metrics[copy],
+            metrics=self._metrics[copy].figures(),
             seconds_per_round=seconds / self._rounds,
             numbers_mixed=numbers_mixed,
             bits_sent=bits_sent,

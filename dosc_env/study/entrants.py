@@ -69,6 +69,7 @@ SHIPPED = {
     "hinf": Shipped("agents:HInfinity", "H-infinity state feedback with neutral weights"),
     "mpc": Shipped("agents:MPC", "centralized MPC on forecasts of the costs"),
     "distributed-mpc": Shipped("agents:DistributedMPC", "MPC on gossiped forecasts of the costs"),
+    "selfish-mpc": Shipped("agents:SelfishMPC", "each agent's MPC for its own cost alone"),
     "pid": Shipped("agents:PID", "PID with anti-windup, on the revealed set-point"),
     "self-consumption": Shipped(
         "agents:SelfConsumption", "a home battery's usual rule, on such plants", specialist=True

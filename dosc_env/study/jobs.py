@@ -245,7 +245,7 @@ def _run_record(
         "liars": list(summary.problem.liars),
         "training_steps": None,
     }
-    if scenario.private or len(scenario.starts) > 1:  # each agent has comparators of its own
+    if scenario.apart:
         record["agent_curves"] = np.asarray(summary.agent_curves).T.tolist()
     if scenario.state_limits is not None and not summary.diverged:
         record |= {"violation": summary.violation, "peak_violation": summary.peak_violation}

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 
 from dosc_env.model.channel import IDEAL
+from dosc_env.model.coupling import apart_from
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
 from dosc_env.study.provenance.fingerprint import describe, digest
@@ -26,7 +27,10 @@ def is_ideal(scenario: Scenario) -> bool:
 def _problem(scenario: Scenario) -> str:
     """Equal for scenarios that differ in their networks alone, and so have the same episodes."""
     nobody = Network.isolated(scenario.n_agents)
-    bare = dataclasses.replace(scenario, network=nobody, channel=IDEAL, link_failure=0.0, name="")
+    coupling = apart_from(scenario.network, scenario.coupling)
+    bare = dataclasses.replace(
+        scenario, network=nobody, channel=IDEAL, link_failure=0.0, name="", coupling=coupling
+    )
     return digest(describe(bare)[0])
 
 

@@ -53,8 +53,7 @@ class _Case(NamedTuple):
     @property
     def compared_on(self) -> "_Case":
         """Comparators send nothing. But where agents have their own, a liar's are left out."""
-        apart = self.scenario.private or len(self.scenario.starts) > 1
-        return self if apart and self.scenario.channel.liars else self.unimpaired
+        return self if self.scenario.apart and self.scenario.channel.liars else self.unimpaired
 
 
 class _Contender(NamedTuple):
@@ -96,6 +95,14 @@ def _require_callable(source: Source, name: str) -> None:
             inspect.signature(source).bind()
         except (TypeError, ValueError) as error:
             raise InputError(f"{name} cannot be made from its options: {error}.") from None
+
+
+def _require_joint(scenario: Scenario, name: str) -> None:
+    """Refuse a team that can have no comparators."""
+    try:
+        scenario.joint()
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def _is_specialist(entrant: Entrant) -> bool:
@@ -196,6 +203,8 @@ class Plan:
         return self._watch.begin(dataclasses.replace(reach, texts=reach.texts | files))
 
     def _case(self, scenario: Scenario, name: str) -> _Case:
+        if scenario.objective == "team":
+            _require_joint(scenario, name)
         described, reach = describe(scenario)
         changed = self._begin_watch(reach)
         description = {"scenario": described, "scenario's paths": self._paths.contents(reach)}
@@ -389,6 +398,8 @@ def outline(scenario: Scenario, seeds: Sequence[int]) -> Record:
         "forecast_error": scenario.forecast_error if scenario.has_forecast else None,
         "adaptive": scenario.disturbance.adaptive,
         "private": scenario.private,
+        "objective": scenario.objective,
+        "coupled": scenario.coupling is not None,
         "built_in": tuning.unchanged_built_in(scenario),
         "overlap": recordings.overlap_caveat(scenario, seeds),
     }

@@ -15,7 +15,7 @@ from dosc_env.scoring import hindsight
 from dosc_env.scoring.controller import Controller
 from dosc_env.scoring.episode import checkpoints
 from dosc_env.scoring.problem import Problem
-from dosc_env.scoring.response import response_of, targets_move
+from dosc_env.scoring.response import own_points, response_of, targets_move
 from dosc_env.scoring.rollout import rollout_summary
 from dosc_env.study.records import Record
 
@@ -36,11 +36,11 @@ def _costs_at(problem: Problem, action: float) -> Array:
     return _round_costs(problem, np.hstack((w, problem.limits.clip(np.full((len(w), k), action)))))
 
 
-def _lqr_points(problem: Problem, state_limit: float) -> Array | None:
-    """The rows (x, u) of the model's neutral gain on one agent's problem; None if it diverges."""
+def _lqr_points(problem: Problem, gain: Array, state_limit: float) -> Array | None:
+    """The rows (x, u) of a gain on one agent's problem; None if it diverges."""
     x, points = problem.starts[0], []
     for A, B, w in zip(*map(itertools.cycle, problem.dynamics), problem.disturbances, strict=False):
-        u = problem.limits.clip(problem.system.neutral_gain @ x)
+        u = problem.limits.clip(gain @ x)
         points.append(np.concatenate((x, u)))
         x = A @ x + B @ u + w
         if not np.abs(x).max() <= state_limit:
@@ -73,6 +73,10 @@ def comparators(problem: Problem, state_limit: float, drawn: bool = False) -> Re
     `responses` has agent 0's clairvoyant trajectory.
     """
     notes: list[str] = []
+    played, problem = problem, problem.joint()
+    # `LQR()` knows of no team: each agent plays the gain of its own model.
+    teamed = problem.system.state_size // played.system.state_size
+    gain = np.kron(np.eye(teamed), played.system.neutral_gain)
 
     def attempt(name: str, find: Callable[[], hindsight.Comparator]) -> hindsight.Comparator | None:
         try:
@@ -86,7 +90,7 @@ def comparators(problem: Problem, state_limit: float, drawn: bool = False) -> Re
         return found
 
     def neutral(met: Problem) -> Record:
-        points = _lqr_points(met, state_limit)
+        points = _lqr_points(met, gain, state_limit)
         lqr = None if points is None else attempt("cost of LQR", lambda: _played(met, points))
         return {"lqr_cost": None if lqr is None else lqr.cost, "lqr_diverged": points is None}
 
@@ -98,7 +102,7 @@ def comparators(problem: Problem, state_limit: float, drawn: bool = False) -> Re
     record["targets_move"] = targets_move(problem.costs)
     if drawn and floor is not None:
         first = floor.per_agent[0] if floor.per_agent else floor
-        response = response_of(problem, np.hstack((first.states, first.actions)))
+        response = response_of(played, own_points(played, first.states, first.actions, 0))
         record["responses"] = {"clairvoyant": response.packed()}
     if not problem.apart:
         return record | neutral(problem)

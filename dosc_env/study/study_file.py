@@ -20,7 +20,7 @@ from dosc_env.study.sweeps import Swept, given_names, grid, with_swept
 from dosc_env.study.tracks import FULL, checked_tracks
 from dosc_env.study.tuning import MOST_TRIALS
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _LIMITS = {"max_action", "action_limits"}
 
 

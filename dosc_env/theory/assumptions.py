@@ -122,6 +122,14 @@ def _set_up(scenario: Scenario) -> list[Assumption]:
     """What fails, of all that the paper's problem takes for granted."""
     (A, B), (low, high), model = scenario.dynamics, scenario.limits, scenario.system
     claims = {
+        "agents do not affect one another": (
+            scenario.coupling is not None,
+            "the coupling makes an agent's w depend on what the others do",
+        ),
+        "each agent is charged the network's cost": (
+            scenario.objective == "team",
+            "the objective is the team's, against a centralized comparator",
+        ),
         "every agent meets the same w": (
             scenario.private and scenario.n_agents > 1,
             "the disturbance is private, so agents differ in their features and comparators",

@@ -10,6 +10,7 @@ from dosc_env.model.channel import ChannelFacts
 from dosc_env.model.compressors import Compressor, Rounding, Sign, TopK
 from dosc_env.model.cost_sequence import RoundCost
 from dosc_env.model.limits import ActionLimits
+from dosc_env.model.metrics import Metric
 from dosc_env.model.recordings import for_training, training_caveat
 from dosc_env.model.riccati import PolicyStep, lyapunov, newton_step, policy_iteration
 from dosc_env.model.seeds import training_seed
@@ -19,6 +20,7 @@ from dosc_env.storage import pack, unpack, write_atomically
 from dosc_env.toolkit import checks
 from dosc_env.toolkit.aids import action_range
 from dosc_env.toolkit.batch import Batch
+from dosc_env.toolkit.centre import CentreView
 from dosc_env.toolkit.cost_pieces import Hinges, Pieces, QuadraticPiece, pieces
 from dosc_env.toolkit.gains import riccati_gain
 from dosc_env.toolkit.local_models import Costs, LocalModel, MeanCost, local_model
@@ -27,6 +29,7 @@ __all__ = [
     "ActionLimits",
     "Array",
     "Batch",
+    "CentreView",
     "ChannelFacts",
     "Compressor",
     "Costs",
@@ -35,6 +38,7 @@ __all__ = [
     "Layout",
     "LocalModel",
     "MeanCost",
+    "Metric",
     "Normalization",
     "Pieces",
     "PolicyStep",

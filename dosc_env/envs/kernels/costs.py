@@ -97,13 +97,14 @@ def evaluate(
     places: Array,
     knees: Array,
     sort: bool | None,
+    pooled: bool,
     rounds: Array,
     points: Array,
     local: Array,
     gradients: Array,
     network: Array,
 ) -> None:
-    """Fill each agent's cost, its gradient, and the network's cost at that agent's point.
+    """Fill each agent's cost, its gradient, and if `pooled` the network's cost at its point.
 
     `terms[term]` is (kind, start, stop). `stages` is (copies, terms, T). Where all copies have
     the same costs, `pool` and `stages` have one row. `sort` is None where pairs are summed, so
@@ -132,7 +133,7 @@ def evaluate(
                         gradients[copy, agent, i] += pull[i] + pull[i]
                     weight, centre = weight + weight_step, centre + centre_step
                 total, middle, tilt, level = at[2], at[3], at[4], row[at[5]]
-                for agent in range(n):
+                for agent in range(n * pooled):
                     value = level
                     for i in range(size):
                         error[i] = points[copy, agent, i] - row[unsigned(middle + i)]
@@ -148,7 +149,7 @@ def evaluate(
                     slope = min(max(excess, -knee), knee) if knee else np.sign(excess)
                     local[copy, agent] += weight * _penalty(abs(excess), knee)
                     gradients[copy, agent, i] += weight * slope
-                    total_weight += weight
+                    total_weight += weight * pooled
                 alike = steps[1] == 0 and steps[2] == 0
                 if sort is not None and total_weight and not alike:
                     _add_sorted(row, at, steps, knee, points[copy, :, i], network[copy])

@@ -11,6 +11,7 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model import budgets, checks, costs, disturbances, spelling, topologies
 from dosc_env.model.channel import IDEAL, Channel, laid_over
+from dosc_env.model.coupling import OBJECTIVES, RULES, Coupling, completed
 from dosc_env.model.disturbances.base import Shape
 from dosc_env.model.limits import checked_limits, checked_state_limits
 from dosc_env.model.network import Network
@@ -21,7 +22,7 @@ from dosc_env.readers.reading import counted, warn
 from dosc_env.scenarios.files import matrices, systems
 from dosc_env.scenarios.files.sections import Section
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _NUMBERS = ("horizon", "max_action", "max_state", "link_failure", "preview", "forecast_error")
 _TABLES = ("system", "plant", "disturbance", "sensor_noise", "cost")
 _VECTORS = ("target", "weight", "low", "high", "action_target")
@@ -205,6 +206,28 @@ def _channel(top: Section, override: object) -> Channel:
     return own if override is None else Channel.of(laid_over(own, override))
 
 
+def _coupling(section: Section, n: int, system: LinearSystem) -> Coupling:
+    section.allow(("G", "states", "actions"))
+    given = section.require("G")
+    if isinstance(given, str) and given.isalpha() and not section.file("G").is_file():
+        G: object = section.choice("G", RULES)
+    else:
+        G = matrices.matrix(section, "G", "square")
+    widths = {"states": system.state_size, "actions": system.action_size}
+    parts = {key: matrices.matrix(section, key, widths[key]) for key in widths if key in section}
+    with section.at():
+        return completed(Coupling(G, **parts), n, system)
+
+
+def _team(top: Section, overrides: dict[str, Any], n: int, system: LinearSystem) -> dict[str, Any]:
+    given = {name: overrides[name] for name in ("objective", "coupling") if name in overrides}
+    if "objective" in top and "objective" not in given:
+        given["objective"] = top.choice("objective", OBJECTIVES)
+    if "coupling" in top and "coupling" not in given:
+        given["coupling"] = _coupling(top.section("coupling"), n, system)
+    return given
+
+
 def _settings(top: Section, overrides: dict[str, Any], size: costs.Size) -> dict[str, Any]:
     """The scenario's keywords that can be overridden. Either kind of limit replaces both."""
     names = (*_NUMBERS, "action_limits", "initial_state", "state_limits")
@@ -268,7 +291,7 @@ def read_scenario(path: Path, overrides: dict[str, Any]) -> tuple[Scenario, list
     with top.at("private"):
         private = checks.flag("private", overrides.get("private", top.get("private", False)))
     prices = [_cost(section, size, written_agents) for section in top.sections("cost")]
-    settings = _settings(top, overrides, size)
+    settings = _settings(top, overrides, size) | _team(top, overrides, n, system)
     settings["channel"] = _channel(top, overrides.get("channel"))
     if "plant" in top:
         settings["plant"] = systems.true_plant(top.section("plant", "file"), model, horizon)
