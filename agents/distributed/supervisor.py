@@ -26,10 +26,16 @@ class SupervisorSettings(Section):
 
 
 def has_loop(facts: Facts) -> bool:
-    """Whether a push can come back to the agent that gave it. Down a chain, none can."""
-    if not facts.coupled or facts.coupling is None:
+    """Whether a push can come back to the agent that gave it. 
+
+    None can down a chain, nor where it lands on a meter, which is a state that moves no other.
+    """
+    if not facts.coupled or (coupling := facts.coupling) is None:
         return False
-    G = facts.coupling.weights(facts.network) != 0
+    pushed = np.hstack((coupling.states, coupling.actions)).any(axis=1)
+    if not np.vstack((facts.system.A, coupling.states))[:, pushed].any():
+        return False
+    G = coupling.weights(facts.network) != 0
     groups, _ = scipy.sparse.csgraph.connected_components(G, connection="strong")
     return bool(groups < facts.n_agents or G.diagonal().any())
 

@@ -1,4 +1,4 @@
-"""Sensitivity-based distributed MPC (Scheu and Marquardt, 2011), with one iteration a round."""
+"""Distributed MPC for coupled agents, which hear their neighbours' plans once a round."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from agents.distributed.messages import Layout, exact_broadcast
 from agents.distributed.setup import Setup
-from agents.mpc.selfish import SelfishPlanner
-from agents.mpc.settings import LOOKAHEAD
+from agents.mpc.forecast.costs import Stages
+from agents.mpc.selfish import SelfishPlanner, pushing_itself
+from agents.mpc.settings import LOOKAHEAD, PlanSettings
+from agents.mpc.terminal import TerminalCost
 from dosc_env.errors import InputError
-from dosc_env.toolkit import Array, Costs, Inbox, QuadraticPiece, reciprocal
+from dosc_env.toolkit import Array, Costs, Inbox, QuadraticPiece
 
 
 class PlanMessage(NamedTuple):
@@ -20,28 +22,24 @@ class PlanMessage(NamedTuple):
     curvature: Array  # P: the Hessian of that, shape (r, r)
 
 
-def _moved_on(window: Array, by: Array | int) -> Array:
-    """Plans (rows, places, rounds, r), that many rounds later. The last round is repeated."""
-    last = window.shape[2] - 1
-    rounds = np.minimum(np.arange(last + 1) + np.reshape(by, (*np.shape(by), 1)), last)
-    return np.take_along_axis(window, np.broadcast_to(rounds, window.shape[:3])[..., None], axis=2)
+def _moved_on(plans: Array, by: Array | int = 1) -> Array:
+    """Plans of shape (..., rounds, r), that many rounds later. The last round is repeated."""
+    last = plans.shape[-2] - 1
+    rounds = np.minimum(np.arange(last + 1) + np.asarray(by)[..., None], last)
+    return np.take_along_axis(plans, np.broadcast_to(rounds, plans.shape[:-1])[..., None], axis=-2)
 
 
-class CooperativePlanner(SelfishPlanner):
-    """Each row also hears its neighbours' plans, and pays for what it does to them.
+class _Listening(SelfishPlanner):
+    """Agent i expects the pushes Σ_j G_ij y_j of those it hears, and forecasts the rest as w.
 
-    Agent i expects the pushes Σ_j G_ij y_j, and forecasts what they leave unexplained as w. To its
-    own cost it adds, for each round of the plan, a model of the others' costs about its last ȳ_i:
-
-        Σ_j G_ji λ_jᵀ y_i + ½ (y_i − ȳ_i)ᵀ (Σ_j |G_ji| s_j P_j) (y_i − ȳ_i),   s_j = Σ_l |G_jl|
-
-    Where plans have settled and all who are coupled hear each other, these are the centre's
-    conditions of optimality. The factor s_j allows for all of j's pushers moving at once. Under a
-    mean all get the same push, so the neighbours' λ and P stand for those who are not heard.
+    Args:
+        setup: The facts, and the number of rows.
+        share: As for `SelfishPlanner`.
+        priced: Whether a message has costates and a curvature.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
+    def __init__(self, setup: Setup, share: float | None, priced: bool) -> None:
+        super().__init__(setup, share=share)
         facts, coupling = setup.facts, setup.facts.coupling
         assert coupling is not None
         if facts.channel.bits is not None or facts.channel.may_lie:
@@ -52,54 +50,44 @@ class CooperativePlanner(SelfishPlanner):
         effect = np.hstack((coupling.states, coupling.actions))
         self._pushed = np.flatnonzero(effect.any(axis=1))
         self._effect, r = effect[self._pushed], len(self._pushed)
-        plan = exact_broadcast(LOOKAHEAD, r)
         self.message_layout = Layout(
-            PlanMessage, pushes=plan, costates=plan, curvature=exact_broadcast(r, r)
+            PlanMessage,
+            pushes=exact_broadcast(LOOKAHEAD, r),
+            costates=exact_broadcast(LOOKAHEAD, r * priced),
+            curvature=exact_broadcast(r, r * priced),
         )
         self.message_size = self.message_layout.size
 
         G, agents = coupling.weights(facts.network), np.array(setup.agents)[:, None]
-        senders = np.vstack(
-            [Inbox.on_device(facts.network, i, 0, {}).senders for i in setup.agents]
-        )
-        self._received = G[agents, senders].toarray() * (senders >= 0)
-        self._given = G[senders, agents].toarray() * (senders >= 0)
-        self._spread = abs(G).sum(axis=1)[senders]
-        self._is_mean = G.min() == G.max()
-        self._heard = PlanMessage(
-            *np.zeros((2, *senders.shape, LOOKAHEAD, r)), np.zeros((*senders.shape, r, r))
-        )
-        self._has_spoken = np.zeros(senders.shape, bool)
-        self._last: Array = np.zeros((setup.rows, LOOKAHEAD, r))
+        places = (Inbox.on_device(facts.network, i, 0, {}).senders for i in setup.agents)
+        senders = np.vstack(list(places))
+        somebody = senders >= 0
+        self._received, self._given = np.zeros((2, *senders.shape))
+        if senders.size:
+            self._received = G[agents, senders].toarray() * somebody
+            self._given = G[senders, agents].toarray() * somebody
+        self._row_sums = abs(G).sum(axis=1)[senders]
+        silence = self.message_layout.unpack(np.zeros((senders.size, self.message_size)))
+        self._heard = PlanMessage(*(p.reshape(*senders.shape, *p.shape[1:]) for p in silence))
+        # Each row's y as it planned a round ago, and two rounds ago, from this round on.
+        self._last, self._before = np.zeros((2, setup.rows, LOOKAHEAD, r))
 
-    def _planned(self, states: Array) -> Array:
+    def _act_on(self, states: Array, stages: Stages, more: Array | float = 0.0) -> Array:
+        """Plan on these costs, with `more` pushes than are heard of, shape (rows, rounds, r)."""
+        heard = np.einsum("ip,iptr->itr", self._received, self._heard.pushes)
         self._expected = np.zeros((len(states), LOOKAHEAD, states.shape[1]))
-        self._expected[..., self._pushed] = np.einsum(
-            "ip,iptr->itr", self._received, self._heard.pushes
-        )
-        stages, others = self._costs.ahead(self._m), self._others_cost()
-        both = QuadraticPiece(*(a + b for a, b in zip(stages.quadratic, others, strict=True)))
-        return self.planner.act(states, stages._replace(quadratic=both), self._expected)
+        self._expected[..., self._pushed] = heard + more
+        return self.planner.act(states, stages, self._expected)
 
-    def _others_cost(self) -> QuadraticPiece:
-        """Its arrays lead with (1 or rounds, rows)."""
-        given, heard = self._given * self._has_spoken, self._heard
-        if self._is_mean:
-            voices = self._has_spoken.sum(axis=1, keepdims=True)
-            given = given * (self._setup.facts.n_agents - 1) * reciprocal(voices)
-        curvature = np.einsum("ip,iprs->irs", np.abs(given) * self._spread, heard.curvature)
-        slopes = np.einsum("ip,iptr->itr", given, heard.costates) - self._last @ curvature
-        hessian = self._effect.T @ curvature @ self._effect
-        return QuadraticPiece(hessian[None], (slopes @ self._effect).swapaxes(0, 1))
+    def _prices(self) -> tuple[Array, Array]:
+        """The last two fields of a message."""
+        return np.empty((self._setup.rows, 0)), np.empty((self._setup.rows, 0))
 
     def send(self, costs: Costs) -> Array:
         super().send(costs)
-        planner, pushed = self.planner, self._pushed
-        pushes = planner.plans[:, :-1] @ self._effect.T
-        self._last = _moved_on(pushes[:, None], 1)[:, 0]
-        curvature = planner.terminal.cost.hessian[:, pushed[:, None], pushed]
-        message = PlanMessage(pushes, planner.costates[..., pushed], curvature)
-        return self.message_layout.pack(message)
+        pushes = self.planner.plans[:, :-1] @ self._effect.T
+        self._last, self._before = _moved_on(pushes), _moved_on(self._last)
+        return self.message_layout.pack(PlanMessage(pushes, *self._prices()))
 
     def advance(self, disturbance: Array) -> None:
         super().advance(disturbance - self._expected[:, 0])
@@ -109,7 +97,79 @@ class CooperativePlanner(SelfishPlanner):
         fresh = self.message_layout.unpack(inbox.messages[inbox.arrived])
         for kept, new in zip(self._heard, fresh, strict=True):
             kept[inbox.arrived] = new
-        self._has_spoken |= inbox.arrived
         later = 1 + np.maximum(inbox.age, 0)
-        pushes, costates = (_moved_on(window, later) for window in self._heard[:2])
+        pushes, costates = (_moved_on(plans, later) for plans in self._heard[:2])
         self._heard = self._heard._replace(pushes=pushes, costates=costates)
+
+
+class SensitivityPlanner(_Listening):
+    """Sensitivity-based distributed MPC (Scheu and Marquardt, 2011), with one iteration a round.
+
+    To its own cost in each round of the plan, agent i adds a model of the others' costs:
+
+        Σ_j G_ji λ_jᵀ y_i + ½ c (y_i − ȳ_i)ᵀ (Σ_j |G_ji| s_j P_j) (y_i − ȳ_i),   s_j = Σ_l |G_jl|
+
+    Here ȳ_i is the plan of its that they answered, and c the setting `plan.damping`. The factor s_j
+    allows for all of j's pushers moving at once. Where plans have settled and all who are coupled
+    hear each other, these are the centre's conditions of optimality.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup, None, priced=True)
+        self._settings = setup.settings[PlanSettings]
+        self._value = TerminalCost(self._setup.facts, setup.rows, setup.settings)
+
+    def _planned(self, states: Array) -> Array:
+        heard, effect, own = self._heard, self._effect, self._costs.ahead(self._m)
+        weights = self._settings.damping * np.abs(self._given) * self._row_sums
+        curvature = np.einsum("ip,iprs->irs", weights, heard.curvature)
+        slopes = np.einsum("ip,iptr->itr", self._given, heard.costates) - self._before @ curvature
+        both = QuadraticPiece(
+            own.quadratic.hessian + effect.T @ curvature @ effect,
+            own.quadratic.linear + (slopes @ effect).swapaxes(0, 1),
+        )
+        actions = self._act_on(states, own._replace(quadratic=both))
+        if self.planner.disturbances.count % self._settings.terminal_every in (0, 1):
+            self._curvature = self._riccati_value(
+                Stages(QuadraticPiece(own.quadratic.hessian + X.k*(both.hessian-own.quadratic.hessian), both.linear), own.hinges))
+        return actions
+
+    def _riccati_value(self, stages: Stages) -> Array:
+        """P, without the inputs' kinks: an input at rest on one would seem to be rigid."""
+        planner, hinges = self.planner, stages.hinges
+        on_states = hinges.coordinate < self._setup.facts.state_size
+        smooth = stages._replace(hinges=hinges._replace(weight=hinges.weight * on_states))
+        value = self._value.solve(smooth, planner.disturbances.level, planner.region).cost
+        return np.asarray(value.hessian[:, self._pushed[:, None], self._pushed])
+
+    def _prices(self) -> tuple[Array, Array]:
+        return self.planner.costates[..., self._pushed], self._curvature
+
+class X:
+    k=1; m=1
+
+class MeanFieldPlanner(_Listening):
+    """For a mean, where most agents hear few of those whom they push.
+
+    All get the same push, so an agent's own cost of it stands for the others', as in mean-field
+    control. It plans as if every agent changed its last plan as it does itself. So it weighs the
+    whole team's cost of its push, and does only its share of what is needed.
+    """
+
+    def __init__(self, setup: Setup, weight: float) -> None:
+        n = setup.facts.n_agents
+        super().__init__(setup, n * weight, priced=False)
+        self._others = self._share * (n - 1) / n
+        self.planner.answers_errors = pushing_itself(setup.facts, X.g)[0].system
+
+    def _planned(self, states: Array) -> Array:
+        return self._act_on(states, self._costs.ahead(self._m), -self._others * self._last*X.m)
+
+    def advance(self, disturbance: Array) -> None:
+        if X.m==1 and X.true:
+            y=self._points@self._effect.T
+            disturbance=disturbance.copy(); disturbance[:,self._pushed]+=self._others*(y-self._before0)
+        super().advance(disturbance)
+    def send(self,c):
+        self._before0=self._last[:,0]
+        return super().send(c)

@@ -4,8 +4,8 @@ from operator import attrgetter
 from typing import Self
 
 from agents.distributed.player import Player
-from agents.distributed.setup import Setup, is_alone
-from agents.mpc.cooperative import CooperativePlanner
+from agents.distributed.setup import Setup
+from agents.mpc.cooperative import MeanFieldPlanner, SensitivityPlanner
 from agents.mpc.forecast.costs import CostForecast
 from agents.mpc.network_cost import NetworkCost
 from agents.mpc.planner import Planner
@@ -77,7 +77,9 @@ class DistributedMPC(PlanningTeam):
         super().__init__(settings)
 
     def make_player(self, setup: Setup) -> Player:
-        if setup.facts.objective != "team":
+        if (facts := setup.facts).objective != "team":
             return GossipingPlanner(setup)
-        cooperates = setup.facts.coupled and not is_alone(setup)
-        return CooperativePlanner(setup) if cooperates else SelfishPlanner(setup)
+        if not facts.coupled or facts.coupling is None:
+            return SelfishPlanner(setup)
+        G = facts.coupling.weights(facts.network)
+        return MeanFieldPlanner(setup, G.max()) if G.min() == G.max() else SensitivityPlanner(setup)

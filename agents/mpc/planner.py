@@ -37,7 +37,7 @@ class Planner:
         plans: Each row's last plan, shape (rows, N + 1, m); the last point has the terminal state.
         costates: What a change of each round's w would add to the cost of each row's last plan,
             shape (rows, N, d).
-        terminal: The terminal cost of the last plans.
+        answers_errors: The plant through which errors of the forecast spread; by default the model.
         failures: How many plans the solver has failed on.
     """
 
@@ -66,6 +66,7 @@ class Planner:
     def set_model(self, setup: Setup) -> None:
         """Go on with the plant of these facts. The forecasts stay."""
         self._facts = facts = setup.facts
+        self.answers_errors = facts.system
         self._plant = np.hstack((facts.system.A, facts.system.B))
         self._opening_gain = self._opening(facts.system)
         self._terminal_cost = TerminalCost(facts, setup.rows, setup.settings)
@@ -91,7 +92,7 @@ class Planner:
         rows = set(np.flatnonzero(planning).tolist())
         for row in self._plan(self._window(stages, pushes), origin, rows):
             self.failures += 1
-            self._follow_last_plan(self.plans[row], states[row], self.terminal.gains[row])
+            self._follow_last_plan(self.plans[row], states[row], self._terminal.gains[row])
         self._actions = self._facts.action_limits.clip(self.plans[:, 0, d:])
         return self._actions
 
@@ -107,9 +108,9 @@ class Planner:
         slow the solver, so they are left out until a plan touches one.
         """
         sizes = np.maximum(self.region.sizes, np.ptp(self.plans, axis=1))
-        sizes = np.maximum(sizes, _LEAST_FELT * self.terminal.felt)
+        sizes = np.maximum(sizes, _LEAST_FELT * self._terminal.felt)
         # In a dead band the regulariser is all that the solver has to go by.
-        least_slope = np.sqrt(self._settings.regularisation) * self.terminal.level
+        least_slope = np.sqrt(self._settings.regularisation) * self._terminal.level
         failed = pending.copy()
         for _ in range(self._settings.attempts):
             sizes = balanced(sizes, self._plant)
@@ -148,21 +149,22 @@ class Planner:
         self._plans_made += 1
         if made > every and made % every:  # in the first rounds the sizes are still far off
             return
-        self.terminal: Terminal = self._terminal_cost.solve(
+        self._terminal: Terminal = self._terminal_cost.solve(
             stages, self.disturbances.level, self.region
         )
-        facts, forecast, gains = self._facts, self.disturbances, self.terminal.gains
-        self._spreads = deviations(facts.system, gains, forecast.errors, self._rounds + 1)
+        facts, forecast, gains = self._facts, self.disturbances, self._terminal.gains
+        self._spreads = deviations(self.answers_errors, gains, forecast.errors, self._rounds + 1)
         spreads = reserve = self._spreads
         if facts.forecast_error:  # each round revises it at every lead, which `errors` leaves out
-            reserve = deviations(facts.system, gains, forecast.own_errors, len(spreads))
+            reserve = deviations(self.answers_errors, gains, forecast.own_errors, len(spreads))
         self._ends = action_bounds(facts, reserve, forecast.count, self._settings)
         if facts.state_limits is not None:
             # Near a limit, later plans need not pass an error on to a state that it spares.
             with np.errstate(over="ignore", invalid="ignore"):
-                unanswered = deviations(facts.system, 0 * gains, forecast.errors, len(spreads))
+                unanswered = deviations(self.answers_errors, 0 * gains, forecast.errors, len(spreads))
             spreads = np.fmin(spreads, unanswered)
-        self._walls = limit_hinges(facts, states, spreads, forecast.count, self._settings)
+        where = states, self.region
+        self._walls = limit_hinges(facts, *where, spreads, forecast.count, self._settings)
         self._ending = self._anywhere
         if self._terminal_set is not None:
             w = forecast.level, forecast.own_errors, forecast.count
@@ -170,7 +172,7 @@ class Planner:
 
     def _window(self, stages: Stages, pushes: Array) -> Window:
         """The stages with their regulariser, and a last one for the terminal cost."""
-        terminal, hinges = self.terminal, expected(stages.hinges, self._spreads)
+        terminal, hinges = self._terminal, expected(stages.hinges, self._spreads)
         hessian, linear = (
             np.concatenate((own + regulariser, last[None]))
             for own, regulariser, last in zip(

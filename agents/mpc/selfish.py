@@ -1,6 +1,5 @@
 """Decentralized MPC: each agent plans for its own cost, and tells nobody."""
 
-import contextlib
 from dataclasses import replace
 from operator import attrgetter
 from typing import Self
@@ -19,19 +18,25 @@ from dosc_env.errors import InputError
 from dosc_env.toolkit import Array, Costs, checks
 
 
-def _with_own_push(setup: Setup) -> Setup:
-    """With A + gE and B + gF as the model, where g is the mean G_ii: an agent may push itself."""
-    facts = setup.facts
-    if (coupling := facts.coupling) is not None:
-        share = coupling.weights(facts.network).diagonal().mean()
-        A, B = facts.system.A + share * coupling.states, facts.system.B + share * coupling.actions
-        with contextlib.suppress(InputError):  # if no gain holds that, its push stays a part of w
-            facts = replace(facts, system=LinearSystem(A, B, facts.system.C))
-    return setup._replace(facts=facts)
+def pushing_itself(facts: Facts, share: float | None) -> tuple[Facts, float]:
+    """The facts with A + gE and B + gF as the model, and that g."""
+    if not facts.coupled or (coupling := facts.coupling) is None:
+        return facts, 0.0
+    g = coupling.weights(facts.network).diagonal().mean() if share is None else share
+    A, B = facts.system.A + g * coupling.states, facts.system.B + g * coupling.actions
+    try:
+        return replace(facts, system=LinearSystem(A, B, facts.system.C)), g
+    except InputError:  # no gain holds that model, so the push stays a part of w
+        return facts, 0.0
 
 
 class SelfishPlanner:
     """Each row plans on the forecast of its own cost. What the others do to it is a part of w.
+
+    Args:
+        setup: The facts, and the number of rows.
+        rounds: How many a plan covers.
+        share: How much of its own push comes back to a row in its model; by default the mean G_ii.
 
     Attributes:
         planner: The same as the centre's.
@@ -39,8 +44,9 @@ class SelfishPlanner:
 
     message_size = 0
 
-    def __init__(self, setup: Setup, rounds: int = LOOKAHEAD) -> None:
-        self._setup = own = _with_own_push(setup)
+    def __init__(self, setup: Setup, rounds: int = LOOKAHEAD, share: float | None = None) -> None:
+        facts, self._share = pushing_itself(setup.facts, share)
+        self._setup = own = setup._replace(facts=facts)
         ours, told = own.facts.system, setup.facts.system
         self._own_push = np.hstack((ours.A - told.A, ours.B - told.B))
         remembered = min(setup.facts.horizon, setup.settings[ForecastSettings].history)

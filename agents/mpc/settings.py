@@ -31,6 +31,9 @@ class PlanSettings(Section):
     solver_steps: int = 50
     # A plan is posed at most this often, each time with sizes up to a thousand times larger.
     attempts: int = 5
+    # A coupled agent takes the others' costs to be this many times as curved as they say. Theirs
+    # know of no limit, and at 1 the plans chase each other once an input saturates.
+    damping: float = 3.0
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.mpc.settings import PlanSettings
+from agents.numerics.cost_model import Region
 from dosc_env import Facts, LinearSystem
 from dosc_env.toolkit import Array, Hinges, reciprocal, spectral_radius
 
@@ -67,18 +68,20 @@ def action_bounds(facts: Facts, spreads: Array, rounds: int, settings: PlanSetti
 
 
 def limit_hinges(
-    facts: Facts, states: Array, spreads: Array, rounds: int, settings: PlanSettings
+    facts: Facts, states: Array, region: Region, spreads: Array, rounds: int, settings: PlanSettings
 ) -> Hinges:
     """Two linear hinges for each closed side of the state limits: at it, and at a margin inside.
 
     A price above any multiplier keeps a plan within a limit wherever it can be, and otherwise makes
     the summed distance outside least (Kerrigan and Maciejowski, 2000). The margin is `back_off`
     standard deviations, as in chance-constrained MPC. Before the first error is known, it is
-    nearly half of the way to the limit.
+    nearly half of the way to the limit. Where the other side is open, it never takes a state
+    further from the limit than that has been.
 
     Args:
         facts: The plant and its `state_limits`, if it has any.
         states: Where the rows are, shape (rows, d).
+        region: Where they have been.
         spreads: The `deviations`.
         rounds: How many errors they were judged from.
         settings: The constants.
@@ -91,7 +94,8 @@ def limit_hinges(
     side, coordinate = np.nonzero(np.isfinite(limits))
     room = (limits[1] - limits[0])[coordinate]
     sign, spreads, wall = 2.0 * side - 1, spreads[..., coordinate], limits[side, coordinate]
-    kept = margins(spreads, room, rounds, settings)
+    furthest = sign * (wall - np.where(side, region.low[:, coordinate], region.high[:, coordinate]))
+    kept = margins(spreads, np.where(room < np.inf, room, 2 * furthest.clip(0)), rounds, settings)
     if not rounds and facts.forecast_error != 0:  # no error has been seen, so it may be any
         kept = kept + _WIDEST_MARGIN * (sign * (wall - states[:, coordinate])).clip(0, room)
     edge = np.concatenate([wall - by * sign * kept for by in (0, 1)], axis=2)

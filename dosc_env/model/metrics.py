@@ -25,7 +25,7 @@ Metrics = Callable[[RoundCost, Array, Array], dict[str, Array | Metric] | dict[s
 
 
 class MetricTotals:
-    """One run's metrics so far. A plain array is summed over rounds and averaged over `n` agents."""
+    """One run's metrics so far. A plain array is summed, and divided by the `n` agents."""
 
     def __init__(self, n: int) -> None:
         self._n = n

@@ -83,7 +83,8 @@ def _metrics(local: RoundCost, states: Array, actions: Array) -> dict[str, Array
 def build() -> Scenario:
     """The cars of `platoon` as a team, in which each follows the car ahead."""
     cars = platoon.build()
-    assert isinstance(leader := cars.disturbance, disturbances.Mapped)
+    leader = cars.disturbance
+    assert isinstance(leader, disturbances.Mapped)
     return dataclasses.replace(
         cars,
         disturbance=disturbances.Mapped(FirstLeader(leader.source.bound), leader.matrix),

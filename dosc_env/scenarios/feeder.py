@@ -20,7 +20,7 @@ from dosc_env.model.system import LinearSystem
 from dosc_env.scenarios import district
 
 RATING = 1.25  # kW a home, either way: without batteries, a fifth of the training hours pass it
-OVERLOAD_PRICE = 1.0  # $/kWh past the rating, split evenly: about twice the dearest tariff
+OVERLOAD_PRICE = 2.0  # $/kWh past the rating, split evenly: about four times the dearest tariff
 _OVERLOAD = costs.ComfortBand(-RATING, RATING, weight=[0, 0, 0, OVERLOAD_PRICE], squared=False)
 _ROUNDING = 1e-6  # kW: a load that is planned onto the rating is no overload
 
