@@ -3,13 +3,15 @@
 import enum
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from decimal import Context, Decimal
+from itertools import chain
 
 import numpy as np
 
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
+from dosc_env.readers.texts import SHAPE_WITH_ZEROS, Texts
 
 EXACT = Context(prec=400, traps=[])  # more digits than any finite float has before its point
 _SPACES = " '’\u00a0\u202f\u2009"
@@ -73,6 +75,18 @@ def value_of(cell: str, mark: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def values_of(cells: Texts, mark: str) -> Array:
+    """As `value_of` for each cell, with NaN for None."""
+    is_number = cells.fit(_NUMBER[mark].fullmatch)
+    rest = np.flatnonzero(~is_number)  # among them those with grouped digits, never led by a zero
+    is_number[rest] = cells[rest].fit(_NUMBER[mark].fullmatch, SHAPE_WITH_ZEROS)
+    values, numbers = np.full(len(cells), np.nan), np.flatnonzero(is_number)
+    for rows, block in cells[numbers].blocks():
+        values[numbers[rows]] = np.fromstring(block.decode().translate(_TO_PYTHON[mark]), sep="\n")
+    values[np.isinf(values)] = np.nan
+    return values
+
+
 def exact_value_of(cell: str, mark: str) -> Decimal | None:
     """As `value_of`, but with every digit: a float keeps too few for IDs and fast clocks."""
     if value_of(cell, mark) is None:
@@ -80,24 +94,29 @@ def exact_value_of(cell: str, mark: str) -> Decimal | None:
     return EXACT.create_decimal(cell.translate(_TO_PYTHON[mark]))
 
 
-def since_first(values: Sequence[Decimal]) -> Array:
+def since_first(values: Iterable[Decimal]) -> Array:
     """Shape (rows,). The origin goes before the rounding, which would blur an epoch's steps."""
-    return np.array([float(EXACT.subtract(value, values[0])) for value in values])
+    origin = next(rest := iter(values))
+    return np.fromiter((EXACT.subtract(value, origin) for value in chain([origin], rest)), float)
 
 
-def decimal_mark(source: str, cells: Iterable[tuple[int, str]], delimiter: str | None) -> str:
-    """The mark that the first telling cell shows. `cells` are (line, text).
+def decimal_mark(source: str, blocks: Iterable[tuple[Array, Texts]], delimiter: str | None) -> str:
+    """The mark that the first telling cell shows. `blocks` are cells with their lines.
 
     1.234 and 1,234 tell nothing, as either mark also groups thousands. Only a point outside
     semicolon and tab files, which spreadsheets of any locale write, is taken as it stands.
     """
     doubtful = None
-    for line, cell in cells:
-        point, comma = value_of(cell, "."), value_of(cell, ",")
-        if (point is None) != (comma is None):
-            return "." if comma is None else ","
-        if point != comma and ("," in cell or delimiter in (";", "\t")):
-            doubtful = doubtful or f"line {line}: {cell!r} could be {point:g} or {comma:g}"
+    for lines, cells in blocks:
+        marked = cells.fit(re.compile("[.,]").search)
+        lines, cells = lines[marked], cells[marked]
+        point, comma = values_of(cells, "."), values_of(cells, ",")
+        for at in np.flatnonzero(np.isnan(point) != np.isnan(comma))[:1]:
+            return "." if np.isnan(comma[at]) else ","
+        is_open = cells.fit(lambda cell: "," in cell or delimiter in (";", "\t"))
+        for at in np.flatnonzero(is_open & (point != comma) & ~np.isnan(point))[:1]:
+            readings = f"{cells[at]!r} could be {point[at]:g} or {comma[at]:g}"
+            doubtful = doubtful or f"line {lines[at]}: {readings}"
     if doubtful:
         raise InputError(f'{source}, {doubtful}. Set decimal = "." or decimal = "," for this file.')
     return "."

@@ -8,11 +8,12 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 from dosc_env.readers import stamps, steps
-from dosc_env.readers.cells import exact_value_of, since_first
+from dosc_env.readers.cells import exact_value_of, since_first, values_of
 from dosc_env.readers.columns import Column
 from dosc_env.readers.options import Options
 from dosc_env.readers.reading import warn
 from dosc_env.readers.stamps import Timeline, UnreadableError
+from dosc_env.readers.texts import SHAPE_WITH_ZEROS, Texts
 
 _PARTS = {
     "year": "year|yr|yyyy|yy",
@@ -25,6 +26,8 @@ _PARTS = {
 }
 _PERIODS = {"month": 12, "hour": 24, "minute": 60, "second": 60}
 _SECONDS = {"doy": stamps.DAY, "hour": 3600, "minute": 60, "second": 1}
+_PADDED_TIME = re.compile(r"0\d{3}(\d\d)?")
+_SURE_DIGITS = 15  # that a float keeps of any number
 
 
 def _part(column: Column) -> str | None:
@@ -81,25 +84,41 @@ def _numbers(column: Column) -> Array:
     return numbers
 
 
-def _as_time_of_day(column: Column) -> list[str] | None:
+def _as_time_of_day(column: Column) -> Texts | None:
     """Numbers such as 0, 30, 100, 130 as 00:00, 00:30, 01:00, 01:30, if all can be read so."""
     digits = 4 if max(map(len, column.cells)) <= 4 else 6
     cells = [cell.zfill(digits) for cell in column.cells]
     if not all(re.fullmatch(r"([01]\d|2[0-4])([0-5]\d){1,2}", cell) for cell in cells):
         return None
-    return [f"{cell[:2]}:{cell[2:4]}:{cell[4:] or '00'}" for cell in cells]
+    return Texts.of(f"{cell[:2]}:{cell[2:4]}:{cell[4:] or '00'}" for cell in cells)
 
 
 def _of_numbers(column: Column) -> list[Timeline]:
     numbers = _numbers(column)
     if (part := _part(column)) in _PERIODS:
         return list(stamps.cyclic(numbers, _PERIODS[part]))
-    padded = any(re.fullmatch(r"0\d{3}(\d\d)?", cell) for cell in column.cells)
+    short = column.cells[column.cells.sizes <= len("hhmmss")]
+    padded = short.fit(_PADDED_TIME.fullmatch, SHAPE_WITH_ZEROS).any()
     if padded and (times := _as_time_of_day(column)):
         return stamps.timelines(times, None, None)
-    exact = ([exact_value_of(cell, mark) for cell in column.cells] for mark in ".,")
-    values = next(read for read in exact if None not in read)  # the mark that gave `numbers`
-    return [Timeline(since_first([value for value in values if value is not None]))]
+    return [Timeline(_elapsed(column.cells, numbers))]
+
+
+def _elapsed(cells: Texts, numbers: Array) -> Array:
+    """The `numbers` of `cells` less the first, rounded only after the subtraction."""
+    if cells.sizes.max() <= _SURE_DIGITS:  # as whole ticks, they subtract exactly
+        for scale in (10**places for places in range(_SURE_DIGITS)):
+            if np.abs(numbers).max() >= 10**_SURE_DIGITS / scale:
+                break
+            if np.array_equal((ticks := np.rint(numbers * scale)) / scale, numbers):
+                return np.asarray((ticks - ticks[0]) / scale)
+    mark = "," if np.isnan(values_of(cells, ".")).any() else "."
+    exact = (exact_value_of(cell, mark) for cell in cells)
+    return since_first(value for value in exact if value is not None)
+
+
+def _joined(parts: Sequence[Texts]) -> Texts:
+    return parts[0] if len(parts) == 1 else Texts.of(map(" ".join, zip(*parts, strict=True)))
 
 
 def _of_several(clock: Sequence[Column], options: Options) -> list[Timeline]:
@@ -114,25 +133,24 @@ def _of_several(clock: Sequence[Column], options: Options) -> list[Timeline]:
         defaults = {"year": 2000 if leap.any() else 2001, "month": 1, "day": 1}
         y, m, d = (parts.get(part, np.full(rows, usual)) for part, usual in defaults.items())
         dates = zip(np.where(y < 100, y + 2000, y), m, d, strict=True)
-        texts.insert(0, ["{:04.0f}-{:02.0f}-{:02.0f}".format(*date) for date in dates])
+        texts.insert(0, Texts.of("{:04.0f}-{:02.0f}-{:02.0f}".format(*date) for date in dates))
     elif "day" in parts:
         parts["doy"] = parts["day"]
     seconds = sum((parts[p] * size for p, size in _SECONDS.items() if p in parts), np.zeros(rows))
     if not texts:
         return list(stamps.cyclic(seconds, stamps.DAY, "s"))
-    cells = [" ".join(row) for row in zip(*texts, strict=True)]
-    return stamps.timelines(cells, options.day_first, options.timezone, seconds)
+    return stamps.timelines(_joined(texts), options.day_first, options.timezone, seconds)
 
 
 def read(
-    source: str, lines: Sequence[int], clock: Sequence[Column], options: Options
+    source: str, lines: Array, clock: Sequence[Column], options: Options
 ) -> steps.Clock | None:
     """The times that the columns `clock` tell. If they tell none, the user hears of it."""
     if not clock:
         if options.moves_rows:
             raise InputError(f"{source} has no column of times that we know: set time_column.")
         return None
-    cells = [" ".join(row) for row in zip(*(column.cells for column in clock), strict=True)]
+    cells = _joined([column.cells for column in clock])
     try:
         if len(clock) > 1:
             readings = _of_several(clock, options)

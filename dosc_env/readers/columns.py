@@ -12,11 +12,12 @@ from dosc_env.errors import InputError
 from dosc_env.model import checks, spelling
 from dosc_env.model.arrays import Array
 from dosc_env.readers import stamps
-from dosc_env.readers.cells import Kind, kind_of, value_of
+from dosc_env.readers.cells import Kind, kind_of, value_of, values_of
 from dosc_env.readers.decoding import plain_name
 from dosc_env.readers.options import Need
 from dosc_env.readers.reading import span, warn
 from dosc_env.readers.steps import out_of_step
+from dosc_env.readers.texts import Texts
 
 _UNIT = (
     r"[mµμun]?s|secs?|(milli|micro|nano)?seconds?|millis|mins?|minutes?|h|hrs?|hours?|d|days?|utc"
@@ -46,7 +47,7 @@ class Column:
 
     number: int
     title: str | None
-    cells: list[str]
+    cells: Texts
 
     @property
     def name(self) -> str:
@@ -64,7 +65,7 @@ class Column:
             return None
         best = np.full(len(self.cells), np.nan)
         for mark in ".,":
-            values = np.array([value_of(cell, mark) for cell in self.cells], dtype=float)
+            values = values_of(self.cells, mark)
             best = min(best, values, key=lambda read: np.isnan(read).sum())
             if not np.isnan(best).any():
                 break
@@ -115,6 +116,8 @@ class Column:
     @property
     def numbers_rows(self) -> bool:
         """Whether it counts 0, 1, 2, … or 1, 2, 3, …"""
+        if not any(value_of(self.cells[0], mark) in (0, 1) for mark in ".,"):
+            return False  # without reading the whole column
         starts = self.numbers is not None and self.numbers[0] in (0, 1)
         return starts and self.rises and bool((self.steps == 1).all())
 
@@ -151,7 +154,7 @@ class Column:
     @property
     def tells_time(self) -> bool:
         """Whether it holds numbers that both its name and its cells show to be times."""
-        if self.numbers is None or not self.is_named_time:
+        if not self.is_named_time or self.numbers is None:
             return self.holds_compact_dates
         return self.number == 1 or self.is_whole or self.rises or self.ticks
 
@@ -213,11 +216,10 @@ def _clocks_of_recording(numeric: list[Column], width: int) -> list[Column]:
     """The columns that are clocks beyond doubt, and then as many likely ones as are too many."""
 
     def is_certain(column: Column) -> bool:
-        counts = column.title is not None and (column.rises_evenly or column.numbers_rows)
-        return bool(
-            (_TIME_NAME.fullmatch(column.name) and column.rises)
-            or (_COUNT_NAME.fullmatch(column.name) and column.is_named_count and counts)
-        )
+        if _TIME_NAME.fullmatch(column.name) and column.rises:
+            return True
+        is_named = column.title is not None and bool(_COUNT_NAME.fullmatch(column.name))
+        return is_named and column.is_named_count and (column.rises_evenly or column.numbers_rows)
 
     clocks = list(filter(is_certain, numeric))
     leading = list(takewhile(lambda c: c in clocks or c.tells_time or c.numbers_rows, numeric))

@@ -97,7 +97,8 @@ def read_text(
         raise InputError(
             f"{path} cannot be read as {encoding} ({error}): save it as UTF-8."
         ) from None
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(

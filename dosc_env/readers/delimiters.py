@@ -3,15 +3,21 @@
 import csv
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from dosc_env.errors import InputError
+from dosc_env.model.arrays import Array
 from dosc_env.readers.cells import Kind, kind_of
+from dosc_env.readers.rows import Rows
+from dosc_env.readers.texts import Texts, encoded, positions
 
 ONE_COLUMN = "\x1f"  # a delimiter that no file has
 _SOFT_BREAK = "\0"  # read_text lets none through
-_PAIR = re.compile(r"([-+−]?\d+)(?:,(\d+(?:[eE][-+]?\d+)?))?")
+_PAIR = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
+_NO_TWO_NUMBERS = re.compile(r"^[-−]0,|,0\d")
 _UNCUT = re.compile(r"\d *[;\t|]|[;\t|] *[-+]?\d|\d,($|[-+]?\d+[.,])|\.\d+(,| (?![^\W\d]))")
 PADDING = " \t\u00a0\u200b\ufeff"
 _PROSE = re.compile(
@@ -19,12 +25,7 @@ _PROSE = re.compile(
     r"|([^\W\d]{2,}\S* +\W*){2}"
 )
 _DELIMITED_NUMBER = re.compile(r'[,;\t|] *"?[-+−]?[\d.]+([eE][-+]?\d+)?"? *([,;\t|]|$)')
-_QUOTED_CELL = re.compile(r'(?m)(?<![^\n,;\t|])"(?:[^"]|"")*+"(?=[,;\t|]|$)')
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+_QUOTED_CELL = re.compile(r'(?m)"(?<![^\n,;\t|]")(?:[^"]|"")*+"(?=[,;\t|]|$)')
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -37,42 +38,54 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip(PADDING) for cell in cells]
 
 
-def _commas_are_decimal(path: Path, lines: list[Row], width: int | None) -> bool:
+def _may_be_padded(texts: Texts) -> Array:
+    codes, is_padding = np.frombuffer(texts.data, np.uint8), np.zeros(256, bool)
+    is_padding[list(encoded(PADDING))] = True
+    return np.asarray(is_padding.take(codes[texts.starts]) | is_padding.take(codes[texts.ends - 1]))
+
+
+def _trimmed(lines: Texts) -> Iterator[str]:
+    return (line.strip(PADDING) for line in lines)
+
+
+def _commas_are_decimal(path: Path, lines: Texts, numbers: Array, width: int | None) -> bool:
     """Lines such as 3,5 are one column with decimal commas, or two columns of whole numbers."""
-    texts = [(row.line, row.cells[0]) for row in lines]
-    pairs = [(line, found) for line, text in texts if (found := _PAIR.fullmatch(text))]
-    commas = [(line, found) for line, found in pairs if found[2]]
-    others = [text for line, text in texts if pairs and line > pairs[0][0]]
-    if not commas or 2 * len(pairs) < len(others) + 2:
+    pairs = np.flatnonzero(~lines.holds("."))
+    pairs = pairs[lines[pairs].fit(lambda line: _PAIR.fullmatch(line.strip(PADDING)))]
+    commas = pairs[lines[pairs].fit(lambda line: "," in line)]
+    if not commas.size or 2 * len(pairs) <= len(lines) - pairs[0]:
         return False
-    if any(found[1] in ("-0", "−0") or re.match(r"0\d", found[2]) for _, found in commas):
+    if any(map(_NO_TWO_NUMBERS.search, _trimmed(lines[commas]))):
         return True
-    above = [text for line, text in texts if line < pairs[0][0]]
+    above = lines[: pairs[0]]
     if (width or 0) > 1 or (above and above[-1].count(",") == 1):
         return False
-    counts = [int(found[1].replace("−", "-")) for _, found in pairs]
-    numbered = len(counts) > 2 and counts == list(range(counts[0], counts[0] + len(counts)))
+    counts = (int(pair.partition(",")[0].replace("−", "-")) for pair in _trimmed(lines[pairs]))
+    numbered = len(pairs) > 2 and all(b == a + 1 for a, b in pairwise(counts))
     if width == 1 and not numbered:
         return True
+    example = next(_trimmed(lines[commas]))
     raise InputError(
-        f"{path}, line {commas[0][0]}: {commas[0][1][0]!r} could be one number or two. "
+        f"{path}, line {numbers[commas[0]]}: {example!r} could be one number or two. "
         'Set decimal = "," for one or decimal = "." for two.'
     )
 
 
-def _above_prose(lines: list[Row]) -> list[Row]:
+def _above_prose(lines: Texts) -> Texts:
     """The lines without the sentences at their end, which say nothing of the delimiter."""
     for end in range(len(lines), 0, -1):
-        text = lines[end - 1].cells[0]
+        text = lines[end - 1].strip(PADDING)
         is_prose = _PROSE.search(text) and not _DELIMITED_NUMBER.search(text)
         if re.search(r"\d", text) and not is_prose:
             return lines[:end]
     return lines
 
 
-def _detect(path: Path, lines: list[Row], width: int | None, decimal: str | None) -> str:
+def _detect(
+    path: Path, lines: Texts, numbers: Array, width: int | None, decimal: str | None
+) -> str:
     """The delimiter that splits most lines and leaves the fewest numbers stuck together."""
-    sample = [row.cells[0] for row in lines[-200:]]
+    sample = list(_trimmed(lines[-200:]))
 
     def merit(delimiter: str) -> float:
         rows = [_cells(line, delimiter) for line in sample if re.search(r"\d", line)]
@@ -87,13 +100,13 @@ def _detect(path: Path, lines: list[Row], width: int | None, decimal: str | None
     if best in (",", ONE_COLUMN) and decimal != ".":
         if decimal == "," and not any('"' in line for line in sample):
             return ONE_COLUMN
-        if decimal is None and _commas_are_decimal(path, lines, width):
+        if decimal is None and _commas_are_decimal(path, lines, numbers, width):
             return ONE_COLUMN
     return best
 
 
-def _unwrapped(text: str) -> Iterator[Row]:
-    """The lines, with those that a line break inside a quoted cell has parted joined again."""
+def _unwrapped(text: str) -> tuple[Texts, Array]:
+    """The lines and their numbers. A line break inside a quoted cell starts no new one."""
 
     def join(cell: re.Match[str]) -> str:
         if "\n" not in cell[0]:
@@ -103,13 +116,16 @@ def _unwrapped(text: str) -> Iterator[Row]:
         is_text = not holds_rows and re.search(r"[^\W\deE]", cell[0])
         return cell[0].replace("\n", _SOFT_BREAK) if is_text else cell[0]
 
-    number = 1
-    for line in (_QUOTED_CELL.sub(join, text) if '"' in text else text).split("\n"):
-        yield Row(number, [line.replace(_SOFT_BREAK, " ")])
-        number += 1 + line.count(_SOFT_BREAK)
+    data = encoded(_QUOTED_CELL.sub(join, text) if '"' in text else text)
+    data += b"" if data.endswith(b"\n") else b"\n"
+    lines = Texts.of_lines(data.replace(encoded(_SOFT_BREAK), b" "))
+    numbers = np.arange(1, len(lines) + 1, dtype=np.int32)
+    if encoded(_SOFT_BREAK) in data:
+        numbers += np.searchsorted(positions(data, _SOFT_BREAK), lines.starts)
+    return lines, numbers
 
 
-def _refuse_quoted_lines(path: Path, lines: list[Row]) -> None:
+def _refuse_quoted_lines(path: Path, lines: Texts, numbers: Array) -> None:
     """A spreadsheet that opens a table with the wrong delimiter saves each line as one cell."""
 
     def holds_row(line: str) -> bool:
@@ -118,27 +134,39 @@ def _refuse_quoted_lines(path: Path, lines: list[Row]) -> None:
         has_cells = _DELIMITED_NUMBER.search(inside.replace('"', ""))
         return bool(has_cells) and kind_of(inside) is not Kind.NUMBER
 
-    quoted = [row for row in lines[-200:] if holds_row(row.cells[0])]
+    quoted = [at for at in range(len(lines))[-200:] if holds_row(lines[at].strip(PADDING))]
     if 2 * len(quoted) > len(lines[-200:]):
         raise InputError(
-            f"{path}, line {quoted[0].line}: each line is one quoted cell, as when a spreadsheet "
-            "saves a table that it did not split. Export it again, or split it with Text to "
-            "Columns and save that."
+            f"{path}, line {numbers[quoted[0]]}: each line is one quoted cell, as when a "
+            "spreadsheet saves a table that it did not split. Export it again, or split it with "
+            "Text to Columns and save that."
         )
+
+
+def _rows(lines: Texts, numbers: Array, delimiter: str) -> Rows:
+    """Cuts at every delimiter at once. Only lines with quotes or padding need more than that."""
+    is_simple = delimiter.isascii() and delimiter != " "
+    cells = Texts.of_lines(lines.data.replace(encoded(delimiter), b"\n") if is_simple else b"\n")
+    first = np.searchsorted(cells.ends, lines.starts).astype(np.int32)
+    widths = np.searchsorted(cells.ends, lines.ends).astype(np.int32) + 1 - first
+    rows = Rows(cells, numbers, first, widths, widths)
+    odd = np.flatnonzero(lines.holds('"') | rows.have(_may_be_padded(cells)) | (not is_simple))
+    return rows.replaced(odd, (_cells(line, delimiter) for line in lines[odd]))
 
 
 def split(
     path: Path, text: str, width: int | None, delimiter: str | None, decimal: str | None
-) -> tuple[list[Row], str]:
+) -> tuple[Rows, str]:
     """A row for each line that is not blank, and the delimiter. `width` columns are wanted."""
-    lines = [row for row in _unwrapped(text) if row.cells[0].strip(PADDING)]
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0].cells[0], re.IGNORECASE)):
-        delimiter, lines = delimiter or declared[1], lines[1:]
+    lines, numbers = _unwrapped(text)
+    is_kept, padded = lines.sizes > 0, _may_be_padded(lines)
+    is_kept[padded] = [bool(line) for line in _trimmed(lines[padded])]
+    lines, numbers = lines[is_kept], numbers[is_kept]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE)):
+        delimiter, lines, numbers = delimiter or declared[1], lines[1:], numbers[1:]
     try:
-        trimmed = [Row(row.line, [row.cells[0].strip(PADDING)]) for row in lines]
-        _refuse_quoted_lines(path, _above_prose(trimmed))
-        delimiter = delimiter or _detect(path, _above_prose(trimmed), width, decimal)
-        rows = [Row(row.line, _cells(row.cells[0], delimiter)) for row in lines]
+        _refuse_quoted_lines(path, _above_prose(lines), numbers)
+        delimiter = delimiter or _detect(path, _above_prose(lines), numbers, width, decimal)
+        return _rows(lines, numbers, delimiter), delimiter
     except csv.Error as error:
         raise InputError(f"{path} is not a table of numbers: {error}.") from None
-    return rows, delimiter

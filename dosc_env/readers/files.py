@@ -80,7 +80,9 @@ def _read(path: Path, options: Options, need: Need) -> tuple[Reading, steps.Cloc
         names = [*options.names, *(options.where or {})]
         text = read_text(path, MAX_TEXT_MEGABYTES, options.encoding, names)
         if not (matlab_text.is_script(text) or (suffix == ".m" and "=" in text)):
-            return read_table(Grid.of_text(path, text, options, need), options, need)
+            grid = Grid.of_text(path, text, options, need)
+            del text  # the grid has its own copy
+            return read_table(grid, options, need)
     reading = read_variable(path, options, need, insist=False)[1]
     _require_rounds_in_rows(reading, need)
     return reading, None

@@ -2,10 +2,12 @@
 
 import re
 
+import numpy as np
+
 from dosc_env.errors import InputError
 from dosc_env.readers.cells import Kind, kind_of
-from dosc_env.readers.delimiters import Row
 from dosc_env.readers.layout import kinds_in, usual_kinds
+from dosc_env.readers.rows import Row, Rows
 
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|min|max)\W*")
 _RULE = re.compile(r"[-=_*~]{4,}")
@@ -41,10 +43,10 @@ def _is_note(row: Row, usual: tuple[Kind, ...], is_apart: bool) -> bool:
     return is_prose or not (has_reading and re.search(r"\d", first))
 
 
-def cut(rows: list[Row]) -> tuple[list[Row], list[Row]]:
+def cut(rows: Rows) -> tuple[Rows, Rows]:
     """The rows down to the table's last, and the footer."""
     if not (usual := usual_kinds(rows)):
-        return rows, []
+        return rows, rows[:0]
     end = len(rows)
     while end and _is_note(rows[end - 1], usual, is_apart=True):
         end -= 1
@@ -57,17 +59,20 @@ def cut(rows: list[Row]) -> tuple[list[Row], list[Row]]:
             if at > end:  # it follows a note, and so continues the footer
                 break
             end = at + 1
-    return (rows[:end], rows[end:]) if end else (rows, [])
+    return (rows[:end], rows[end:]) if end else (rows, rows[:0])
 
 
-def refuse_summaries(source: str, data: list[Row]) -> None:
+def refuse_summaries(source: str, data: Rows) -> None:
     """A row of totals has numbers too, but it is not a round."""
-    at = next((i for i, cell in enumerate(data[0].cells) if any(r.cells[i] for r in data)), 0)
-    is_timed = kind_of(data[0].cells[at]) is Kind.TIME
-    for row in data[2:]:
-        word = row.cells[at]
-        if kind_of(word) is Kind.TEXT and (is_timed or _SUMMARY.fullmatch(word)):
-            raise InputError(
-                f"{source}, line {row.line}: {word!r:.40} does not start a row of data: "
-                "remove the row, or set last_line if the table ends above it."
-            )
+    at = next((i for i in range(data.widths[0]) if data.in_columns([i]).sizes.any()), 0)
+    words = data.in_columns([at])
+    is_timed = kind_of(words[0]) is Kind.TIME
+
+    def is_summary(word: str) -> bool:
+        return kind_of(word) is Kind.TEXT and bool(is_timed or _SUMMARY.fullmatch(word))
+
+    for row in 2 + np.flatnonzero(words[2:].fit(is_summary))[:1]:
+        raise InputError(
+            f"{source}, line {data.lines[row]}: {words[row]!r:.40} does not start a row of data: "
+            "remove the row, or set last_line if the table ends above it."
+        )

@@ -66,7 +66,8 @@ def _stands_out(code: float, column: Array, others: Array) -> bool:
 
 def _codes(column: Array) -> tuple[Array, Array]:
     """The cells with a well-known code: those far outside the rest, and all that stand out."""
-    alike = _looks_like_code(column) & np.isfinite(column)
+    alike = np.isfinite(column) & (np.abs(column) > _CODES.min() / 2)  # spares most cells a search
+    alike[alike] = _looks_like_code(column[alike])
     others = column[~alike & np.isfinite(column)]
     odd = [code for code in np.unique(column[alike]) if _stands_out(code, column, others)]
     return np.isin(column, [code for code in odd if _is_far(code, others)]), np.isin(column, odd)

@@ -8,9 +8,9 @@ from dosc_env.errors import InputError
 from dosc_env.model import spelling
 from dosc_env.readers.cells import Kind, is_blank, kind_of
 from dosc_env.readers.decoding import plain_name
-from dosc_env.readers.delimiters import Row
 from dosc_env.readers.options import Options
 from dosc_env.readers.reading import warn
+from dosc_env.readers.rows import Row, Rows
 
 _NO_UNIT = re.compile(r"[-–—]{1,3}")
 _UNIT_WITH_DIGITS = re.compile(r"[(\[]?(1 ?/ ?[^\W\d]|10\^|1[)\]]|0(-|\.\.)1(00)?\b).*")
@@ -30,7 +30,7 @@ def kinds_in(row: Row) -> tuple[Kind, ...]:
     return tuple(map(kind_of, row.cells[: filled(row)]))
 
 
-def usual_kinds(rows: list[Row]) -> tuple[Kind, ...]:
+def usual_kinds(rows: Rows) -> tuple[Kind, ...]:
     """The kinds of cell in a row of data: the pattern that holds the most numbers and times."""
     weights = Counter[tuple[Kind, ...]]()
     for kinds in map(kinds_in, rows[-1000:]):
@@ -53,9 +53,7 @@ def _is_numbering(cells: Sequence[str]) -> bool:
     return list(cells) == [str(i) for i in range(len(cells))]
 
 
-def _below_named_header(
-    source: str, rows: list[Row], names: Sequence[str]
-) -> tuple[Row, list[Row]]:
+def _below_named_header(source: str, rows: Rows, names: Sequence[str]) -> tuple[Row, Rows]:
     wanted = {plain_name(name) for name in names}
     matches = [len(wanted & set(_names_in(row))) for row in rows[:1000]]
     at = matches.index(max(matches))
@@ -101,9 +99,7 @@ def _is_units(row: Row) -> bool:
     ) and not (len(row.cells) == 1 and _ENDS_IN_NUMBER.search(row.cells[0]))
 
 
-def _below_units(
-    source: str, data: list[Row], pattern: tuple[Kind, ...], is_log: bool
-) -> list[Row]:
+def _below_units(source: str, data: Rows, pattern: tuple[Kind, ...], is_log: bool) -> Rows:
     """The rows under a header without their units. Beside a clock, these may fill several."""
     start, most = 0, len(data) if Kind.TIME in pattern else 1
     while start < min(most, len(data)) and _is_units(row := data[start]):
@@ -121,7 +117,7 @@ def _below_units(
     return data[start:]
 
 
-def _below_titles(rows: list[Row], pattern: tuple[Kind, ...]) -> tuple[Row | None, list[Row]]:
+def _below_titles(rows: Rows, pattern: tuple[Kind, ...]) -> tuple[Row | None, Rows]:
     numeric = [i for i, kind in enumerate(pattern) if kind is Kind.NUMBER]
 
     def is_regular(row: Row) -> bool:
@@ -153,8 +149,8 @@ def _below_titles(rows: list[Row], pattern: tuple[Kind, ...]) -> tuple[Row | Non
 
 
 def header_and_data(
-    source: str, rows: list[Row], options: Options, is_log: bool
-) -> tuple[Row | None, list[Row]]:
+    source: str, rows: Rows, options: Options, is_log: bool
+) -> tuple[Row | None, Rows]:
     """The header, if there is one, and every row of data."""
     if not rows:
         raise InputError(f"{source} holds no rows: fill it, or check first_line.")

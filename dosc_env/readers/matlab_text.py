@@ -11,7 +11,8 @@ from dosc_env.model.arrays import Array
 from dosc_env.readers.reading import Variables
 
 _BLOCK_COMMENT = re.compile(r"(?ms)^[ \t]*[%#]\{\s*$(?:(?!^[ \t]*[%#]\{\s*$).)*?^[ \t]*[%#]\}\s*$")
-_NO_CODE = re.compile(r"""\.\.\..*\n?|[%#].*|("[^"\n]*"|(?<![\w)\]}.'])(?:'[^'\n]*')+)""")
+# Each branch starts with a plain character, so that a long table is searched quickly.
+_NO_CODE = re.compile(r"""\.\.\..*\n?|%.*|#.*|"[^"\n]*"|'(?<![\w)\]}.']')[^'\n]*'(?:'[^'\n]*')*""")
 _ASSIGNMENT = re.compile(r"(?:([A-Za-z][\w.]*)\s*=(?!=)|(?=\[[^=]*\Z))(.*)", re.DOTALL)
 _NAME = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.\w+)*")
 _OPENERS = {"if", "for", "parfor", "while", "switch", "try", "do", "spmd", "unwind_protect"}
@@ -28,10 +29,15 @@ UNNAMED = "ans"
 
 def _code(text: str) -> str:
     """The text without comments and continuations, and with only the digits of its strings."""
-    while _BLOCK_COMMENT.search(text):  # from the innermost outwards
+    while "{" in text and _BLOCK_COMMENT.search(text):  # from the innermost outwards
         text = _BLOCK_COMMENT.sub("", text)
     text = text.replace("−", "-")
-    return _NO_CODE.sub(lambda s: '"{}"'.format(re.sub(r"\D", "", s[1])) if s[1] else " ", text)
+
+    def stand_in(found: re.Match[str]) -> str:
+        is_string = found[0].startswith(("'", '"'))
+        return '"{}"'.format(re.sub(r"\D", "", found[0])) if is_string else " "
+
+    return _NO_CODE.sub(stand_in, text)
 
 
 def _statements(text: str) -> Iterator[str]:

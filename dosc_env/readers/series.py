@@ -32,23 +32,23 @@ def keys(top: str, table: Sequence[Column], where: Mapping[str, Labels]) -> list
     return columns.picked(top, table, wanted)
 
 
-def chosen_rows(top: str, table: Sequence[Column], where: Mapping[str, Labels]) -> list[int]:
+def chosen_rows(top: str, table: Sequence[Column], where: Mapping[str, Labels]) -> Array:
     """The rows that have, in each column that `where` names, one of the labels that it gives."""
-    rows = list(range(len(table[0].cells)))
+    rows = np.arange(len(table[0].cells))
     for column, given in zip(keys(top, table, where), where.values(), strict=True):
-        present, matches = dict.fromkeys(column.cells[row] for row in rows), set()
+        present, matches = dict.fromkeys(column.cells[rows]), set()
         for label in given if isinstance(given, list) else [given]:
             if not (found := {cell for cell in present if _is_label(cell, label)}):
                 cause = spelling.unknown("label", str(label), list(present)[:_LABELS_SHOWN])
                 raise InputError(f"{top}: where finds no row by {column.label}. {cause}")
             matches |= found
-        rows = [row for row in rows if column.cells[row] in matches]
+        rows = rows[column.cells[rows].fit(matches.__contains__, shape=None)]
     return rows
 
 
 def _tells_series_apart(column: Column, times: Array) -> bool:
     """Whether a few labels recur in it that part the rows of one time, or of a ragged clock."""
-    labels, label = np.unique(column.cells, return_inverse=True)
+    labels, label = column.cells.distinct()
     is_text = column.numbers is None
     if not 2 <= len(labels) <= len(times) / 2 or not (is_text or column.is_whole):
         return False
@@ -70,7 +70,7 @@ def _interleaves(column: Column, times: Array, values: Array) -> bool:
     This shows series that keep a regular step together. The names of weekdays only come in turn.
     """
     order = np.argsort(times, kind="stable")
-    labels, label = np.unique(np.array(column.cells)[order], return_inverse=True)
+    labels, label = column.cells[order].distinct()
     lag, values = len(labels), np.nan_to_num(values[order])
     is_text = column.numbers is None and all(column.cells)  # and no reading at a slower rate
     if not is_text or not 2 <= lag <= len(times) / 3:

@@ -5,7 +5,6 @@ import contextlib
 import datetime as dt
 import re
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from dateutil import parser
 from dosc_env.model.arrays import Array
 from dosc_env.readers.cells import EXACT, since_first
 from dosc_env.readers.local_time import EPOCH, LocalTimes, in_zone
+from dosc_env.readers.texts import SHAPE, Texts, encoded
 
 DAY = 86400.0
 _ZONE_HOURS = {
@@ -71,31 +71,91 @@ class Timeline(NamedTuple):
     local: LocalTimes | None = None
 
 
-class _Stamp(NamedTuple):
+class _Run(NamedTuple):
+    """Rows from `row` on that differ only in their hours, minutes and seconds."""
+
+    row: int
     date: str
-    seconds: float
-    offset: float | None  # seconds east of Greenwich
+    noon: float = np.nan  # the hours that AM or PM adds
+    offset: float = np.nan  # seconds east of Greenwich
 
 
-def _split(cell: str) -> _Stamp:
+class _Stamps(NamedTuple):
+    """The `runs` of a clock, and for each row its run and its time of day."""
+
+    runs: list[_Run]
+    run: Array
+    seconds: Array
+
+    def spread(self, values: Sequence[float]) -> Array:
+        """From a value for each run to one for each row."""
+        return np.array(values).take(self.run)
+
+    @property
+    def offsets(self) -> Array:
+        return self.spread([0.0 if np.isnan(run.offset) else run.offset for run in self.runs])
+
+
+def _respelled(cell: str) -> str:
     if compact := _COMPACT.fullmatch(cell.strip("[]()")):
         year, month, day, h, m, s, zone = compact.groups("")
-        cell = f"{year}-{month}-{day} {h or 0}:{m or '00'}:{s or '00'}{zone}"
-    elif not _PLAIN_ISO.fullmatch(cell):
-        for pattern, usual in _RESPELLINGS:
-            cell = pattern.sub(usual, cell)
+        return f"{year}-{month}-{day} {h or 0}:{m or '00'}:{s or '00'}{zone}"
+    for pattern, usual in () if _PLAIN_ISO.fullmatch(cell) else _RESPELLINGS:
+        cell = pattern.sub(usual, cell)
+    return cell
+
+
+def _needs_respelling(shape: str) -> bool:
+    example = shape.replace("00", "20", 1)  # a compact date is known by its century
+    return _respelled(example) != example
+
+
+def _edges(shape: str) -> list[int]:
+    """The bytes at which the hours, the minutes and the seconds start and end."""
+    if not (found := _TIME_OF_DAY.search(shape)):
+        return [0] * 6
+    seconds = found.span("s") if found["s"] else [found.end("m")] * 2
+    return [len(encoded(shape[:at])) for at in (*found.span("h"), *found.span("m"), *seconds)]
+
+
+def _run(row: int, cell: str, hours: float) -> _Run:
     if not (found := _TIME_OF_DAY.search(cell)):
-        return _Stamp(cell.strip("[]()"), 0.0, None)
-    hours, minutes, seconds = (float(re.sub("[,:]", ".", found[k] or "0")) for k in "hms")
-    if found["half"]:
-        hours = hours % 12 + 12 * (found["half"] in "Pp")
-    offset = 3600.0 * _ZONE_HOURS[found["zone"]] if found["zone"] in _ZONE_HOURS else None
+        return _Run(row, cell.strip("[]()"))
+    offset = 3600.0 * _ZONE_HOURS.get(found["zone"], np.nan)
     if found["sign"]:
         offset = int(found["sign"] + "60") * (60.0 * int(found["zh"]) + int(found["zm"] or 0))
     date = f"{cell[: found.start()]} {cell[found.end() :]}".strip(" ,:_-[]()")
-    if minutes >= 60 or seconds >= 61 or (date and hours > 24):
-        return _Stamp("?", 0.0, None)
-    return _Stamp(date, 3600 * hours + 60 * minutes + seconds, offset)
+    if found["half"]:
+        return _Run(row, date, 12 * (found["half"] in "Pp"), offset)
+    return _Run(row, "?" if date and hours > 24 else date, np.nan, offset)
+
+
+def _split(cells: Texts) -> _Stamps:
+    """Dates and times of day. What is none gets the date "?"."""
+    is_wrong = cells.sizes == 0
+    shapes, shape = cells.distinct(SHAPE)
+    if any(map(_needs_respelling, shapes)):
+        cells = Texts.of(map(_respelled, cells))
+        shapes, shape = cells.distinct(SHAPE)
+    edges = np.array(list(map(_edges, shapes)), np.int32).T.take(shape, axis=1)
+    hours, minutes, seconds = (
+        cells.cut(start, end).map(lambda part: float(re.sub("[,:]", ".", part or "0")), float)
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+    )
+    is_wrong |= (minutes >= 60) | (seconds >= 61)
+    around = (cells.cut(0, edges[0]), cells.cut(edges[-1], cells.sizes))
+    is_new = np.zeros(len(cells), bool)
+    for trait in (*(part.distinct()[1] for part in around), edges[-1] > 0, hours > 24, is_wrong):
+        is_new |= np.append(True, trait[1:] != trait[:-1])
+    runs = [
+        _Run(row, "?") if is_wrong[row] else _run(row, cells[row], hours[row])
+        for row in np.flatnonzero(is_new).tolist()
+    ]
+    run = np.cumsum(is_new, dtype=np.int32) - 1
+    noon = np.array([each.noon for each in runs]).take(run)
+    has_half = ~np.isnan(noon)
+    hours[has_half] = hours[has_half] % 12 + noon[has_half]
+    return _Stamps(runs, run, 3600 * hours + 60 * minutes + seconds)
 
 
 def _date(text: str, order: str, usual_year: int) -> dt.date:
@@ -126,37 +186,37 @@ def _date(text: str, order: str, usual_year: int) -> dt.date:
     return dt.date(year, parts["m"], parts["d"])
 
 
-def _dates(stamps: Sequence[_Stamp], order: str, usual_year: int) -> dict[str, dt.date]:
+def _dates(stamps: _Stamps, order: str, usual_year: int) -> dict[str, dt.date]:
     dates: dict[str, dt.date] = {}
-    for row, stamp in enumerate(stamps):
-        if stamp.date not in dates:
+    for run in stamps.runs:
+        if run.date not in dates:
             try:
-                dates[stamp.date] = _date(stamp.date, order, usual_year)
+                dates[run.date] = _date(run.date, order, usual_year)
             except (ValueError, OverflowError):
-                raise UnreadableError(row) from None
+                raise UnreadableError(run.row) from None
     return dates
 
 
 def _timeline(
-    stamps: Sequence[_Stamp], dates: dict[str, dt.date], timezone: str | None, order: str
+    stamps: _Stamps, dates: dict[str, dt.date], timezone: str | None, order: str
 ) -> Timeline:
-    days = [dates[stamp.date] for stamp in stamps]
+    days, seconds = [dates[run.date] for run in stamps.runs], stamps.seconds
     distinct = set(dates.values())
     same_day = len({day.day for day in distinct}) == 1
     month_ends = all(day.day == calendar.monthrange(day.year, day.month)[1] for day in distinct)
-    if (same_day or month_ends) and len({stamp.seconds for stamp in stamps}) == 1:
-        return Timeline(np.array([12.0 * day.year + day.month for day in days]), "month", order)
-    wall = DAY * np.array([day.toordinal() - EPOCH.toordinal() for day in days])
-    seconds = np.array([stamp.seconds for stamp in stamps])
+    if (same_day or month_ends) and np.ptp(seconds) == 0:
+        months = stamps.spread([12.0 * day.year + day.month for day in days])
+        return Timeline(months, "month", order)
+    wall = DAY * stamps.spread([day.toordinal() - EPOCH.toordinal() for day in days])
     if np.ptp(seconds) == 0:  # a day is a day, also where summer time makes it 23 or 25 hours
         return Timeline(wall - wall[0], "s", order)
-    is_local = all(stamp.offset is None for stamp in stamps)
+    is_local = all(np.isnan(run.offset) for run in stamps.runs)
     # Counted from the first day, a float keeps the digits of a fast clock.
     times = wall - wall[0] + seconds
     if timezone and is_local:
         moments, local = in_zone(wall + seconds, timezone)
         return Timeline(times - np.rint(wall + seconds - moments), "s", order, local)
-    times -= [stamp.offset or 0.0 for stamp in stamps]
+    times -= stamps.offsets
     return Timeline(
         times, "s", order, LocalTimes.without_zone(wall + seconds) if is_local else None
     )
@@ -172,23 +232,24 @@ def cyclic(times: Array, period: float, unit: str = "") -> Iterator[Timeline]:
 
 
 def timelines(
-    cells: Sequence[str], day_first: bool | None, timezone: str | None, later: Array | None = None
+    cells: Texts, day_first: bool | None, timezone: str | None, later: Array | None = None
 ) -> list[Timeline]:
     """Each reading of dates and times that fits every cell. Each is `later` by some seconds.
 
     Raises:
         UnreadableError: If there is none.
     """
-    if len(spans := list(takewhile(bool, map(DURATION.fullmatch, cells)))) == len(cells):
+    if all(map(DURATION.fullmatch, cells)):
+        spans = map(DURATION.fullmatch, cells)
         factors = (map(EXACT.create_decimal, (s[1], str(_SECONDS[s[2]]))) for s in spans if s)
-        return [Timeline(since_first([EXACT.multiply(*pair) for pair in factors]), "s")]
-    stamps = [_split(cell) if cell else _Stamp("?", 0.0, None) for cell in cells]
+        return [Timeline(since_first(EXACT.multiply(*pair) for pair in factors), "s")]
+    stamps = _split(cells)
     if later is not None:
-        stamps = [s._replace(seconds=s.seconds + t) for s, t in zip(stamps, later, strict=True)]
-    if not stamps[0].date:
-        for row in (row for row, stamp in enumerate(stamps) if stamp.date):
+        stamps = stamps._replace(seconds=stamps.seconds + later)
+    if not stamps.runs[0].date:
+        for row in (run.row for run in stamps.runs if run.date):
             raise UnreadableError(row)
-        return list(cyclic(np.array([s.seconds - (s.offset or 0) for s in stamps]), DAY, "s"))
+        return list(cyclic(stamps.seconds - stamps.offsets, DAY, "s"))
     orders = {None: ("dmy", "mdy", "ymd"), True: ("dmy",), False: ("mdy", "ymd")}[day_first]
     found, seen, furthest = [], [], 0
     for order in orders:

@@ -21,7 +21,7 @@ INSTANT = 0.01  # rows within this share of a step are at one moment, as the two
 class Clock:
     """When each row was recorded: its `lines` and `cells` in the file, and their reading."""
 
-    lines: Sequence[int]
+    lines: Array
     cells: Sequence[str]
     timeline: Timeline
     series: str | None = None  # advice, if a column seems to tell several series apart

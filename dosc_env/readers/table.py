@@ -17,13 +17,15 @@ from dosc_env.readers.cells import (
     is_blank,
     kind_of,
     value_of,
+    values_of,
 )
 from dosc_env.readers.columns import Column
-from dosc_env.readers.delimiters import Row
 from dosc_env.readers.gaps import FILL_HINT
 from dosc_env.readers.options import CLOCK_KEYS, Need, Options
 from dosc_env.readers.reading import Reading, counted
+from dosc_env.readers.rows import Row, Rows
 from dosc_env.readers.steps import Clock
+from dosc_env.readers.texts import BLOCK, SHAPE, Texts, encoded
 
 _DECLARED = "NaN"  # stands in for a word that `missing` lists
 _ROUNDS_ARE_ROWS = (
@@ -37,7 +39,7 @@ class Grid:
     """The rows of a text file or a sheet. A sheet has no `delimiter`."""
 
     source: str
-    rows: list[Row]
+    rows: Rows
     delimiter: str | None
 
     @classmethod
@@ -53,52 +55,56 @@ class Grid:
     def of_workbook(cls, path: Path, options: Options, need: Need) -> "Grid":
         options.refuse(("variable", "delimiter", "encoding"), f"a {path.suffix} file")
         title, rows = workbooks.read_sheet(path, options, need.name)
-        return cls(f"{path}, sheet {title!r}", rows[: options.last_line], None)
+        return cls(f"{path}, sheet {title!r}", Rows.of(rows[: options.last_line]), None)
 
     def place(self, line: int, column: int) -> str:
         name = "" if self.delimiter else f" (cell {workbooks.cell_name(line, column)})"
         return f"{self.source}, line {line}, column {column}{name}"
 
-    def rows_in_use(self) -> list[Row]:
+    def rows_in_use(self) -> Rows:
         # A lone "" is how writers mark a missing value in a text file of one column.
-        lone = self.delimiter and all(len(row.cells) == 1 for row in self.rows)
-        return [row for row in self.rows if lone or any(row.cells)]
+        lone = self.delimiter and (self.rows.widths == 1).all()
+        return self.rows if lone else self.rows[self.rows.are_filled_from(0)]
 
 
-def _without_words(row: Row, declared: set[str]) -> Row:
+def _without_words(row: Row, declared: set[str]) -> list[str]:
     """The row with its declared words as NaN, unless it is a header or a row of units."""
     kinds = {kind_of(cell) for cell in row.cells[1:] if cell.casefold() not in declared}
     if Kind.TEXT in kinds and Kind.NUMBER not in kinds and kind_of(row.cells[0]) is not Kind.TIME:
-        return row
-    return Row(row.line, [_DECLARED if c.casefold() in declared else c for c in row.cells])
+        return row.cells
+    return [_DECLARED if cell.casefold() in declared else cell for cell in row.cells]
 
 
-def _columns(source: str, header: Row | None, data: list[Row]) -> list[Column]:
+def _columns(source: str, header: Row | None, data: Rows) -> list[Column]:
     """The table by columns, once every row is known to have them all."""
     if not data or (header is None and all(map(layout.is_words, data))):
         raise InputError(f"{source} has a header but no rows of numbers: fill it.")
     count = layout.filled(header) if header else max(map(layout.filled, data[:2]))
-    for row in data:
-        if not layout.filled(row) <= count <= len(row.cells):
-            is_short = len(row.cells) < count
-            cells = len(row.cells) if is_short else layout.filled(row)
-            hint = " If rows leave out their last cells when empty, set short_rows = true."
-            raise InputError(
-                f"{source}, line {row.line}: this row has {counted(cells, 'cell')} but the table "
-                f"has {counted(count, 'column')}. Complete or remove it; first_line and last_line "
-                f"skip lines at the ends.{hint if is_short else ''}"
-            )
+    for row in data[(data.widths < count) | data.are_filled_from(count)][:1]:
+        is_short = len(row.cells) < count
+        cells = len(row.cells) if is_short else layout.filled(row)
+        hint = " If rows leave out their last cells when empty, set short_rows = true."
+        raise InputError(
+            f"{source}, line {row.line}: this row has {counted(cells, 'cell')} but the table "
+            f"has {counted(count, 'column')}. Complete or remove it; first_line and last_line "
+            f"skip lines at the ends.{hint if is_short else ''}"
+        )
     return [
-        Column(i + 1, header.cells[i] if header else None, [row.cells[i] for row in data])
+        Column(i + 1, header.cells[i] if header else None, data.in_columns([i]))
         for i in range(count)
     ]
 
 
-def _with_empty_rows(grid: Grid, data: list[Row], count: int) -> list[Row]:
+def _with_empty_rows(grid: Grid, data: Rows, count: int) -> Rows:
     """With no clock to show the gap, a row of empty cells is a round without readings."""
-    by_line = {row.line: row for row in data}
-    between = (row.line for row in grid.rows if data[0].line <= row.line <= data[-1].line)
-    return [by_line.get(line) or Row(line, [""] * count) for line in between]
+    lines = grid.rows.lines
+    lines = lines[(data.lines[0] <= lines) & (lines <= data.lines[-1])]
+    if len(lines) == len(data):
+        return data
+    rows = data[np.asarray(np.searchsorted(data.lines, lines))]
+    is_data = rows.lines == lines
+    widths = np.where(is_data, rows.widths, count)
+    return replace(rows, lines=lines, counts=rows.counts * is_data, widths=widths)
 
 
 def _cause(cell: str, mark: str, need: Need) -> str:
@@ -117,7 +123,16 @@ def _cause(cell: str, mark: str, need: Need) -> str:
     return f"{cause}: correct it, or set {declare}{FILL_HINT}"
 
 
+def _blocks(data: Rows, taken: Sequence[Column]) -> Iterator[tuple[slice, Texts]]:
+    """Some rows at a time, and their cells in these columns in the file's order."""
+    step = BLOCK // max(len(taken), 1) + 1
+    for start in range(0, len(data) if taken else 0, step):
+        rows = slice(start, start + step)
+        yield rows, data[rows].in_columns([column.number - 1 for column in taken])
+
+
 def _numbers(
+    data: Rows,
     taken: Sequence[Column],
     mark: str,
     place: Callable[[int, int], str],
@@ -125,18 +140,23 @@ def _numbers(
     need: Need,
 ) -> Array:
     """Shape (rows, columns), with NaN for the blank cells that `fill` is to mend."""
-    matrix = np.array([[value_of(cell, mark) for cell in c.cells] for c in taken], dtype=float).T
-    for row, column in np.argwhere(np.isnan(matrix)):
-        cell = taken[column].cells[row]
-        if options.fill is None or not is_blank(cell):
+    matrix = np.empty((len(data), len(taken)), order="F")
+    for rows, cells in _blocks(data, taken):
+        values = values_of(cells, mark)
+        matrix[rows] = values.reshape(-1, len(taken))
+        wrong = np.flatnonzero(np.isnan(values))
+        if options.fill is not None:
+            wrong = wrong[~cells[wrong].fit(is_blank, shape=None)]
+        for at in wrong[:1].tolist():
+            row, column = divmod(rows.start * len(taken) + at, len(taken))
             is_last = 0 < row == len(matrix) - 1
             hint = " If the table ends above it, set last_line." if is_last else ""
-            raise InputError(f"{place(row, column)}: {_cause(cell, mark, need)}.{hint}")
+            raise InputError(f"{place(row, column)}: {_cause(cells[at], mark, need)}.{hint}")
     return matrix
 
 
 def _notes(
-    spare: Sequence[Column], clock: Sequence[Column], lines: Sequence[int], footer: Sequence[Row]
+    spare: Sequence[Column], clock: Sequence[Column], lines: Array, footer: Rows
 ) -> Iterator[str]:
     for column in spare:
         if any(column.cells):
@@ -147,27 +167,30 @@ def _notes(
         yield f"skipped a footer of {counted(len(footer), 'line')} from line {footer[0].line}"
 
 
-def _parts(grid: Grid, options: Options, need: Need) -> tuple[Row | None, list[Row], list[Row]]:
+def _parts(grid: Grid, options: Options, need: Need) -> tuple[Row | None, Rows, Rows]:
     """The header, the rows of data and the footer."""
-    rows = [row for row in grid.rows_in_use() if row.line >= (options.first_line or 0)]
-    if declared := {word.strip().casefold() for word in options.missing if isinstance(word, str)}:
-        rows = [_without_words(row, declared - {""}) for row in rows]
+    rows = grid.rows_in_use()
+    rows = rows[np.searchsorted(rows.lines, options.first_line or 0) :]
+    if declared := {w.strip().casefold() for w in options.missing if isinstance(w, str)} - {""}:
+        shapes = {encoded(word).translate(SHAPE) for word in declared}
+        alike = rows.cells.fit(lambda shape: encoded(shape.casefold()) in shapes)
+        at = np.flatnonzero(rows.have(alike))
+        rows = rows.replaced(at, (_without_words(row, declared) for row in rows[at]))
     if options.short_rows:
-        width = max((len(row.cells) for row in rows), default=0)
-        rows = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in rows]
-    rows, footer = (rows, []) if options.last_line else footers.cut(rows)
+        rows = replace(rows, widths=np.full_like(rows.widths, rows.widths.max(initial=0)))
+    rows, footer = (rows, rows[:0]) if options.last_line else footers.cut(rows)
     header, data = layout.header_and_data(grid.source, rows, options, need.role == "recording")
     return header, data, footer
 
 
 def _placeholders(
-    source: str, data: list[Row], times: Sequence[Column], taken: Sequence[Column], options: Options
+    source: str, data: Rows, times: Sequence[Column], taken: Sequence[Column], options: Options
 ) -> list[int]:
     """The rows without readings that some exports write for the hour that summer time skips."""
     if not options.timezone or options.takes_rows_as_they_are:
         return []
     quietly = replace(options, timestamps=(*options.timestamps, "accept"))
-    clock = clocks.read(source, [row.line for row in data], times, quietly)
+    clock = clocks.read(source, data.lines, times, quietly)
     if clock is None or clock.timeline.local is None:
         return []
 
@@ -192,7 +215,7 @@ def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock
     if options.where:
         chosen = series.chosen_rows(top, table, options.where)
         notes.append(f"where kept {len(chosen):,} of {counted(len(data), 'row')}")
-        data = [data[row] for row in chosen]
+        data = data[chosen]
         table = _columns(source, header, data)
     keys = series.keys(top, table, options.where or {})
     if table[0] not in keys:  # rows that were picked by their label are data, even a "Total"
@@ -211,20 +234,23 @@ def read_table(grid: Grid, options: Options, need: Need) -> tuple[Reading, Clock
 
     if empty := _placeholders(source, data, time_columns, taken, options):
         notes.append(f"skipped {counted(len(empty), 'empty row')} at a time that does not exist")
-        data = [row for at, row in enumerate(data) if at not in empty]
+        data = data[np.delete(np.arange(len(data)), empty)]
     elif options.fill is not None and not time_columns and not keys:
         data = _with_empty_rows(grid, data, len(table))
-    lines = [row.line for row in data]
+    lines = data.lines
     if len(data) != len(table[0].cells):
         table = _columns(source, header, data)
         taken, time_columns, keys = (_same(some, table) for some in (taken, time_columns, keys))
 
-    def place(row: int, column: int) -> str:
-        return grid.place(lines[row], taken[column].number)
+    # The reading outlives the cells, so its `place` must not hold on to them.
+    numbers, whence = [column.number for column in taken], replace(grid, rows=Rows.of([]))
 
-    cells = ((row.line, row.cells[column.number - 1]) for row in data for column in taken)
-    mark = options.decimal or decimal_mark(source, cells, grid.delimiter)
-    matrix = _numbers(taken, mark, place, options, need)
+    def place(row: int, column: int) -> str:
+        return whence.place(lines[row], numbers[column])
+
+    blocks = ((lines[rows].repeat(len(taken)), cells) for rows, cells in _blocks(data, taken))
+    mark = options.decimal or decimal_mark(source, blocks, grid.delimiter)
+    matrix = _numbers(data, taken, mark, place, options, need)
     if not taken or (need.role == "recording" and len(taken) != width):
         raise InputError(
             f"{top}: the table has {counted(len(taken), 'column')} of values but needs "

@@ -5,6 +5,7 @@ Advice names "resample" only with what makes it safe for the file at hand.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,9 +30,13 @@ class _Rows:
     clock: Clock
     order: Array
 
-    @property
+    @cached_property
     def times(self) -> Array:
         return np.asarray(self.clock.timeline.times[self.order])
+
+    @cached_property
+    def is_regular(self) -> bool:
+        return not out_of_step(self.times).any()
 
     def spelled(self, length: float) -> str:
         return duration(length, self.clock.timeline.unit)
@@ -151,7 +156,6 @@ def _doubts(table: Array, played: _Rows, options: Options) -> Iterator[str]:
     """What the user should hear, with the likeliest cause first. `table` is in the file's order."""
     clock, is_resampled = played.clock, "resample" in options.timestamps
     is_accepted = "accept" in options.timestamps
-    is_regular = not out_of_step(played.times).any()
     in_time = _Rows(clock, resampling.in_time_order(clock.timeline.times))
     clashes = resampling.clashes(in_time.times, table[in_time.order])
     # A column that flags summer time also parts rows of one time, but names no series.
@@ -161,7 +165,7 @@ def _doubts(table: Array, played: _Rows, options: Options) -> Iterator[str]:
     are_events = options.repeats == "jump" and 0 < 3 * clashes.sum() < len(clashes)
     if clock.series and not (is_summer_time or are_events):
         yield clock.series
-    zone_matters = not is_accepted and (options.moves_rows or not is_regular)
+    zone_matters = not is_accepted and (options.moves_rows or not played.is_regular)
     if zone_matters:
         yield from _doubts_of_skipped_hour(clock)
     if is_resampled:
@@ -170,7 +174,7 @@ def _doubts(table: Array, played: _Rows, options: Options) -> Iterator[str]:
         yield from _doubts_of_repeated_hour(clock)
     if is_resampled:
         yield from _doubts_of_resampling(in_time, clashes, options)
-    elif not (is_regular or is_accepted):
+    elif not (played.is_regular or is_accepted):
         yield _complaint(played, _cure(in_time, clashes), options)
 
 
@@ -187,9 +191,9 @@ def put_in_step(reading: Reading, clock: Clock, options: Options) -> None:
             reading.notes.append(f"sorted by time: {moved} moved")
             reading.values = reading.values[played.order]
         reading.notes.append(
-            "the clock is out of step, and each row is taken as the next round"
-            if out_of_step(played.times).any()
-            else f"the clock is regular, with a step of {played.spelled(usual_step(times))}"
+            f"the clock is regular, with a step of {played.spelled(usual_step(times))}"
+            if played.is_regular
+            else "the clock is out of step, and each row is taken as the next round"
         )
     if doubt := next(_doubts(table, played, options), None):
         warn(f"{reading.source}, {doubt}")

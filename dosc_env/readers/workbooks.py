@@ -13,8 +13,9 @@ from dosc_env.extras import require_extra
 from dosc_env.model import checks, spelling
 from dosc_env.readers.cells import UNCOMPUTED, Kind, kind_of
 from dosc_env.readers.decoding import plain_name, unpacking
-from dosc_env.readers.delimiters import PADDING, Row
+from dosc_env.readers.delimiters import PADDING
 from dosc_env.readers.options import Options
+from dosc_env.readers.rows import Row
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell
