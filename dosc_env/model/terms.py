@@ -131,10 +131,13 @@ class PooledQuadratic(Term):
         pull = error @ self.weight[..., 0, :, :]
         return vecdot(error, pull + self.slope) + self.offset, pull + pull + self.slope
 
-    def value(self, points: Array) -> Array:
+    def factors(self, points: Array) -> tuple[Array, Array]:
+        """The two vectors whose inner product is the value less the offset."""
         error = points - self.centre
-        pull = error @ self.weight[..., 0, :, :] + self.slope
-        return vecdot(error, pull) + self.offset
+        return error, error @ self.weight[..., 0, :, :] + self.slope
+
+    def value(self, points: Array) -> Array:
+        return vecdot(*self.factors(points)) + self.offset
 
 
 @dataclass(slots=True)

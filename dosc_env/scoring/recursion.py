@@ -4,6 +4,7 @@ A plant is A (d, d) and B (d, k), or, where it varies, A (T, d, d) and B (T, d, 
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -17,7 +18,8 @@ BANDED_UP_TO = 24
 
 def applied(matrix: Array, rows: Array) -> Array:
     """matrix[t] @ rows[t] in each round, for one matrix or a stack of T."""
-    return np.asarray(rows @ matrix.T if matrix.ndim == 2 else np.matvec(matrix, rows))
+    # Unlike `@`, `dot` keeps to BLAS where a matrix has one column.
+    return np.asarray(rows.dot(matrix.T) if matrix.ndim == 2 else np.matvec(matrix, rows))
 
 
 class Recursion:
@@ -56,14 +58,13 @@ class Recursion:
         if gains.ndim == A.ndim == 2:
             loop = A + B @ gains
             return _scanned(loop.T, right[::-1])[::-1] if backward else _scanned(loop, right)
-        rows = list(right)
-        A, B, gains = (np.broadcast_to(M, (len(rows), *M.shape[-2:])) for M in (A, B, gains))
-        if backward:
-            for t in reversed(range(len(rows) - 1)):
-                rows[t] += A[t].T.dot(rows[t + 1]) + gains[t].T.dot(B[t].T.dot(rows[t + 1]))
+        A, B, gains = (np.broadcast_to(M, (len(right), *M.shape[-2:]))[:-1] for M in (A, B, gains))
+        if backward:  # (A + BK)ᵀ = Aᵀ + KᵀBᵀ, from the last round to the first
+            rows, factors = list(right[::-1]), (A.mT[::-1], gains.mT[::-1], B.mT[::-1])
         else:
-            for t in range(len(rows) - 1):
-                rows[t + 1] += A[t].dot(rows[t]) + B[t].dot(gains[t].dot(rows[t]))
+            rows, factors = list(right), (A, B, gains)
+        for (known, row), own, outer, inner in zip(pairwise(rows), *factors, strict=True):
+            row += own.dot(known) + outer.dot(inner.dot(known))
         return right
 
 

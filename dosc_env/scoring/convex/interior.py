@@ -17,6 +17,8 @@ _ITERATIONS = 150
 _AIM = 1e-9  # the relative gap to stop at; comparators promise far less
 _PATIENCE = 5  # iterations without progress, once there is a bound
 _TO_BOUNDARY = 0.99
+_FAR_ENOUGH, _FARTHER = 0.9, 0.3  # shares of a step: what needs no correction, and what one adds
+_STRAY = 10.0  # the factor by which a product may miss its level
 _ROUNDING = 1e-12
 _GOOD_ENOUGH = 1e-6  # a relative gap that is not worth a second solve
 # How far from a limit an action must be to lose it. The farthest go first: with fewer limits, a
@@ -109,6 +111,20 @@ class _Iterate:
         change = np.append(change, -change[self._capped])
         return step, _Pairs(change, (wanted - slacks * change) / prices)
 
+    def _centred(self, wanted: Array, level: float) -> tuple[Array, _Pairs]:
+        """Newton's step for `wanted`, corrected so that it can go farther (Gondzio, 1996).
+
+        A few products that stray from `level` cut a step short. Pulling them back takes a solve,
+        which is much cheaper than the factorisation of one more iteration.
+        """
+        pairs, (step, change) = self._pairs, self._newton(wanted)
+        if (reach := pairs.reach(change)) >= _FAR_ENOUGH:
+            return step, change
+        products = np.multiply(*pairs.moved(change, min(1.0, reach + _FARTHER)))
+        low, high = level / _STRAY, level * _STRAY
+        corrected = self._newton(wanted + np.maximum(products.clip(low, high) - products, -high))
+        return corrected if pairs.reach(corrected[1]) > reach else (step, change)
+
     def advance(self) -> None:
         pairs = self._pairs
         products = pairs.prices * pairs.slacks
@@ -116,7 +132,8 @@ class _Iterate:
         if self._rows:
             reach = min(1.0, pairs.reach(change))
             level = products.mean() * (pairs.moved(change, reach).gap / pairs.gap) ** 3
-            step, change = self._newton(level - products - reach * change.prices * change.slacks)
+            wanted = level - products - reach * change.prices * change.slacks
+            step, change = self._centred(wanted, level)
         length = min(1.0, _TO_BOUNDARY * pairs.reach(change))
         self.points, self._pairs = self.points + length * step, pairs.moved(change, length)
 

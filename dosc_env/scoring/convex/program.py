@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dosc_env.model.arrays import Array
-from dosc_env.model.cost_sequence import RoundCost
 from dosc_env.model.limits import ActionLimits
-from dosc_env.model.terms import PairwiseSum, PenaltyTerm, PooledQuadratic, Term
+from dosc_env.model.terms import PooledQuadratic, Term
+from dosc_env.scoring.objective import Penalty, Total
 
 IDLE = 1e-4  # of a limit's margin: a solved action this far from it is not held by it
 
@@ -38,11 +38,11 @@ class Hinges(NamedTuple):
     def around(
         cls, position: Array, low: Array, high: Array, cap: Array | float, give: Array | float
     ) -> "Hinges":
-        """The two sides of each band [low, high], without the open ones and the weightless."""
+        """The two sides of each band [low, high], without the open ones."""
         sides = []
         for sign, end in ((1.0, high), (-1.0, low)):
             columns = np.broadcast_arrays(position, sign, sign * end, cap, give, 0.0)
-            kept = np.isfinite(columns[2]) & (columns[3] > 0)
+            kept = np.isfinite(columns[2])
             sides.append(cls(*(column[kept] for column in columns)))
         return cls.joined(sides)
 
@@ -136,10 +136,11 @@ class Program:
 
     def quadratic(self, points: Array) -> tuple[float, Array]:
         """The value and the gradient (T, m) of the quadratics."""
-        if not self.quadratics:
-            return 0.0, np.zeros(self.shape)
-        values, gradients = RoundCost(list(self.quadratics)).evaluate(points[:, None])
-        return float(values.sum()), gradients[:, 0]
+        return self._quadratic_total.evaluate(points)
+
+    @cached_property
+    def _quadratic_total(self) -> Total:
+        return Total(self.quadratics, self.shape)
 
     def along(self, points: Array) -> Array:
         """The linear part of each row's excess."""
@@ -189,11 +190,7 @@ class Program:
 
 
 def _hinges(term: Term, shape: tuple[int, int]) -> Hinges:
-    if isinstance(term, PairwiseSum):
-        term = term.summand.with_tables(table[..., 0, :, :] for table in term.tables)
-    assert isinstance(term, PenaltyTerm)
-    weight, knee = term.weight, term.knee
-    position = np.arange(shape[0] * shape[1]).reshape(shape)[:, None, term.start : term.stop]
-    safe = np.where(weight > 0, weight, 1.0)
-    cap = np.where(weight > 0, safe * (knee or 1.0), 0.0)
-    return Hinges.around(position, term.low, term.high, cap, bool(knee) / safe)
+    position, penalty = Penalty.of(term, shape)
+    weight, knee = penalty.weight, penalty.knee
+    cap, give = weight * (knee or 1.0), bool(knee) / weight
+    return Hinges.around(position, penalty.low, penalty.high, cap, give)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dgeqrf
 
 from dosc_env.model.arrays import Array
@@ -13,6 +14,7 @@ from dosc_env.scoring.recursion import Recursion, applied
 # A pivot this far under its column is rounding: the cost is flat in that direction.
 _FLAT = 1e-9
 _NO_CURVATURE = 1e-100
+_NUMBERS_AT_ONCE = 100_000
 
 
 class Factor(ABC):
@@ -74,18 +76,24 @@ class Sequences(Space):
         """
         (d, k), (horizon, m) = self.B.shape[-2:], diagonal.shape
         used, rows = np.flatnonzero(diagonal.any(axis=0)), root.shape[1]
-        stack = np.zeros((d + rows + len(used), m))
-        ahead, stage, spread = stack[:d], stack[d : d + rows], stack.reshape(-1)
-        places = (d + rows + np.arange(len(used))) * m + used
-        entries = diagonal[:, used]
-        transitions = np.broadcast_to(np.concatenate((self.B, self.A), axis=-1), (horizon, d, m))
-        roots, upper = np.broadcast_to(root, (horizon, rows, m)), np.tri(d).T
-        top = np.empty((horizon, k, m))
-        for t in reversed(range(horizon)):
-            stage[:], spread[places] = roots[t], entries[t]
-            triangle = dgeqrf(stack)[0]
-            top[t] = triangle[:k]
-            np.dot(triangle[k:m, k:] * upper, transitions[t - 1], out=ahead)
+        height, workspace = d + rows + len(used), 3 * m
+        roots = np.broadcast_to(root, (horizon, rows, m))
+        # Each matrix is stored by columns, so that LAPACK need not copy it.
+        transitions = np.concatenate((self.B.mT, self.A.mT), axis=-2).copy().mT
+        transitions = np.broadcast_to(transitions, (horizon, d, m))
+        top, to_go = np.empty((horizon, k, m)), np.zeros((d, d))
+        step = max(1, _NUMBERS_AT_ONCE // (height * m))
+        for first in reversed(range(0, horizon, step)):
+            span = slice(first, first + step)  # filled at once, to keep the loop below short
+            stacks = np.zeros((len(top[span]), m, height)).mT
+            stacks[:, d : d + rows] = roots[span]
+            stacks[:, d + rows + np.arange(len(used)), used] = diagonal[span, used]
+            parts = stacks, stacks[:, :d], stacks[:, k:m, k:], transitions[span]
+            for stack, ahead, corner, transition in zip(*(p[::-1] for p in parts), strict=True):
+                ahead[...] = dtrmm(1.0, to_go, transition)  # which reads the upper triangle only
+                dgeqrf(stack, workspace, True)  # in place
+                to_go = corner
+            top[span] = stacks[:, :k]
         return np.triu(top)
 
 

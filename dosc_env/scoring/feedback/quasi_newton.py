@@ -11,7 +11,8 @@ import numpy as np
 
 from dosc_env.model.arrays import Array
 
-Function = Callable[[Array], tuple[float, Array]]
+# Takes a point and a ceiling. The gradient is not read where the value is above that ceiling.
+Function = Callable[[Array, float], tuple[float, Array]]
 _BISECTIONS, _PATIENCE = 30, 3
 _DECREASE, _FLATTENING = 1e-4, 0.9  # Wolfe's two conditions
 
@@ -29,9 +30,9 @@ def _line_search(
 ) -> tuple[Iterate | None, float]:
     slope, low, high, found = here.gradient @ direction, 0.0, np.inf, None
     for _ in range(_BISECTIONS):
-        point = here.point + step * direction
-        value, gradient = function(point)
-        if value < here.value + _DECREASE * step * slope:
+        point, ceiling = here.point + step * direction, here.value + _DECREASE * step * slope
+        value, gradient = function(point, ceiling)
+        if value < ceiling:
             low, found = step, Iterate(point, value, gradient)
             if gradient @ direction > _FLATTENING * slope:
                 break
@@ -49,7 +50,7 @@ def minimise(function: Function, start: Array, tolerance: float, iterations: int
     The Hessian should be near I at the start. Its inverse is kept as I + UᵀV + VᵀU, with a row of
     U and V for each step, so that no matrix as large as the square of the point is formed.
     """
-    here, idle, length = Iterate(start, *function(start)), 0, 1.0
+    here, idle, length = Iterate(start, *function(start, np.inf)), 0, 1.0
     steps = pulls = np.empty((0, len(start)))
 
     def inverse_times(vector: Array) -> Array:

@@ -63,7 +63,7 @@ class _Search:
         self.gains += [self.sketch.gain, 0 * self.sketch.gain]
         self.best: Array | None = None
         self._bests: list[tuple[Array, float]] = []  # each with the cost that it beat
-        self.cost = self._ceiling = np.inf
+        self.cost = np.inf
         self._stabilised = False  # whether any gain that was tried does
 
     def _keep(self, policy: Array, cost: float) -> None:
@@ -81,15 +81,15 @@ class _Search:
         self._keep(policies[costs.argmin()], costs.min())
         return costs
 
-    def _penalised(self, policy: Array) -> tuple[float, Array]:
+    def _penalised(self, policy: Array, ceiling: float) -> tuple[float, Array]:
         """The cost, raised past the edge of stability, so that a descent can slide along it.
 
         With a target, the best gain often lies on that edge.
         """
         if not np.isfinite(policy).all():
             return np.inf, policy * 0
-        value, gradient = self.playback(policy)
-        if value > self._ceiling:  # no descent accepts it, so its poles do not matter
+        value, gradient = self.playback(policy, ceiling)
+        if value > max(ceiling, self.cost):  # neither taken nor kept, so its poles do not matter
             return value, gradient
         A, B, gain = self._A, self._B, policy[:, : self._d]
         radius = 0.0 if _dies_out(A, B, gain) else growth.rates(A, B, gain[None]).item()
@@ -125,10 +125,10 @@ class _Search:
 
     def descend(self, policy: Array, tolerance: float) -> None:
         left, right = self._axes(policy)
-        self._ceiling = self.playback(policy)[0]
 
-        def scaled(flat: Array) -> tuple[float, Array]:
-            value, gradient = self._penalised(policy + left @ flat.reshape(policy.shape) @ right)
+        def scaled(flat: Array, ceiling: float) -> tuple[float, Array]:
+            moved = policy + left @ flat.reshape(policy.shape) @ right
+            value, gradient = self._penalised(moved, ceiling)
             return value, (left.T @ gradient @ right.T).ravel()
 
         minimise(scaled, np.zeros(policy.size), tolerance, self.effort.iterations)

@@ -1,8 +1,12 @@
 """Where the search for a policy starts: the gains that an engineer would try, and their kin."""
 
+from hashlib import sha256
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from dosc_env.model.arrays import Array
+from dosc_env.model.cost_sequence import CostSequence
 from dosc_env.model.stability import riccati_gain
 from dosc_env.scoring import growth
 from dosc_env.scoring.objective import FAR_OUT, Objective
@@ -15,6 +19,8 @@ MANY_PRICES = (1.0, 1e-4, 1e-2, 0.1, 10.0, 1e2, 1e3, 1e4, 1e6, 1e8)
 _RIDGE = 1e-6
 _SNAPSHOTS = 4  # rounds of a varying plant that get gains of their own
 _FARTHEST, _HALVINGS, _SCALES = 2.0**30, 70, 48
+# The linear and the affine search ask for the same gains. They are kept as long as the episode is.
+_SOLVED: WeakKeyDictionary[CostSequence, dict[bytes, Array | None]] = WeakKeyDictionary()
 
 
 def definite(model: Quadratic, widths: Array) -> Array:
@@ -37,11 +43,19 @@ def riccati_gains(
     for widths in scales:
         weight = definite(sketch.quadratic(widths), widths)
         weights += [(weight, price) for price in prices]
+    solved = _SOLVED.setdefault(problem.costs, {})
+
+    def lqr(*matrices: Array) -> Array | None:
+        key = sha256(b"".join(matrix.tobytes() for matrix in matrices)).digest()
+        if key not in solved:
+            solved[key] = riccati_gain(*matrices)
+        return solved[key]
+
     gains = []
     for A, B in [sketch.plant, *_snapshots(problem)]:
         if mean[:d, d:].any():
             gains += [_crossed_gain(A, B, w, price) for w, price in weights]
-        gains += [riccati_gain(A, B, w[:d, :d], price * w[d:, d:]) for w, price in weights]
+        gains += [lqr(A, B, w[:d, :d], price * w[d:, d:]) for w, price in weights]
     return [gain for gain in gains if gain is not None]
 
 
