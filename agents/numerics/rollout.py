@@ -5,22 +5,13 @@ The plant is linear and w is seen after each round, so they are exact on the mod
 
 import numpy as np
 
+from agents.numerics.loops import any_outside
 from dosc_env import Facts, LinearSystem
-from dosc_env.toolkit import Array, compiled
-
-
-@compiled
-def any_beyond(values: Array, limit: float) -> bool:
-    """Whether any of `values`, shape (rows, columns), is larger than `limit` in magnitude."""
-    found = False
-    for row in range(len(values)):
-        for i in range(values.shape[1]):
-            found |= abs(values[row, i]) > limit
-    return found
+from dosc_env.toolkit import Array
 
 
 def beyond(values: Array, limit: float) -> Array:
-    """Which rows have such a value, shape (rows, 1)."""
+    """Which rows have a value larger than `limit` in magnitude, shape (rows, 1)."""
     return np.asarray((np.abs(values) > limit).any(axis=1, keepdims=True))
 
 
@@ -81,15 +72,8 @@ class Baseline(Rollout):
 
     def act(self) -> None:
         """Play the policy in the present states."""
-        self.play(_clipped(self.states.dot(self.gain.T), self._limits, self.unclipped))
-
-
-@compiled
-def _clipped(actions: Array, limits: Array, unclipped: Array) -> Array:
-    """`actions` within the limits. A row that had to be clipped is cleared in `unclipped`."""
-    within = np.empty(actions.shape)
-    for row in range(len(actions)):
-        for i in range(limits.shape[1]):
-            within[row, i] = min(max(actions[row, i], limits[0, i]), limits[1, i])
-            unclipped[row] &= within[row, i] == actions[row, i]
-    return within
+        actions = self.states.dot(self.gain.T)
+        if any_outside(actions, self._limits, 0):
+            wanted, actions = actions, actions.clip(*self._limits)
+            self.unclipped &= (actions == wanted).all(axis=1)
+        self.play(actions)

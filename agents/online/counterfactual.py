@@ -13,19 +13,18 @@ from dosc_env.toolkit import Array, Costs, compiled
 
 
 @compiled
-def _caution(features: Array, largest: Array, surprise: float) -> Array:
+def _set_caution(caution: Array, features: Array, largest: Array, surprise: float) -> None:
     """From 1 down to 0 for each row, as a squared feature leaps past `surprise` times its largest.
 
     `largest`, shape (rows, filtered features), is updated.
     """
-    caution = np.ones(len(largest))
     for row in range(len(largest)):
+        caution[row] = 1.0
         for i in range(largest.shape[1]):
-            size = features[row, i] ** 2
+            size = features[row, i] * features[row, i]
             if size > largest[row, i]:
                 caution[row] = min(caution[row], surprise * (largest[row, i] / size))
                 largest[row, i] = size
-    return caution
 
 
 class CounterfactualRollout(Rollout):
@@ -36,9 +35,9 @@ class CounterfactualRollout(Rollout):
         self.rule = rule
         self.message_layout = layout_of(rule)
         self.message_size = rule.message_size
-        self.caution: Array | float = 1.0
         self._surprise = rule.setup.settings[GuardSettings].surprise
         self._largest = np.zeros((len(self._features()), rule.surrogate.filtered_size))
+        self.caution: Array = np.ones(len(self._largest))
         self.play(rule.act(self.states))
 
     def _features(self) -> Array:
@@ -66,4 +65,4 @@ class CounterfactualRollout(Rollout):
         self.rule.receive(mixed)
         self.play(self.rule.act(self.states))
         # The running losses say nothing of disturbances far larger than any so far.
-        self.caution = _caution(self._features(), self._largest, self._surprise)
+        _set_caution(self.caution, self._features(), self._largest, self._surprise)

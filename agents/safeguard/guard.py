@@ -7,20 +7,13 @@ import numpy as np
 from agents.distributed.messages import Layout, tracked_sum
 from agents.distributed.player import layout_of
 from agents.distributed.setup import Setup, rows_differ, slowest_mode
-from agents.numerics.loops import dot
-from agents.numerics.rollout import Baseline, Rollout, any_beyond, beyond
+from agents.numerics.loops import any_outside, dot
+from agents.numerics.rollout import Baseline, Rollout, beyond
 from agents.numerics.scales import is_lopsided
 from agents.safeguard.base_policy import BasePolicy
 from agents.safeguard.learner import Learner
 from agents.safeguard.limits import limits_for
-from agents.safeguard.mixture import (
-    LOSSES,
-    add_round,
-    as_numbers,
-    best_mixture,
-    cap_by_budget,
-    no_losses,
-)
+from agents.safeguard.mixture import COLUMNS, LOSS, RECENT_LOSS, Mixture, add_round, cap_by_budget
 from agents.safeguard.reach import Reach
 from agents.safeguard.settings import GuardSettings
 from agents.safeguard.transient import Transient
@@ -36,37 +29,29 @@ class GuardMessage(NamedTuple):
     misfit: Array
 
 
-class RunningLosses(NamedTuple):
-    """Each of shape (rows,), with the fields of `LOSSES`.
-
-    Attributes:
-        inner: Of the learner against the base policy; the network's, by gossip.
-        outer: Of the mixed trajectory against the baseline; likewise.
-        own: As `outer`, but each row's own; None unless agents meet their own w. It leaves
-            out the misfit of the row's model, for which the network's mean misfit stands in.
-    """
-
-    inner: Array
-    outer: Array
-    own: Array | None
-
-
 @compiled
-def _follow(origin: Array, deviation: Array, weight: Array, gains: Array, states: Array) -> Array:
-    """u* + K(x − x*), shape (agents, k), where (x*, u*) = origin + weight · deviation.
+def _follow(
+    origin: Array,
+    deviation: Array,
+    weight: Array,
+    gains: Array,
+    states: Array,
+    errors: Array,
+    actions: Array,
+) -> None:
+    """Fill `errors` with x − x*, and `actions` with u* + K(x − x*).
 
-    All but the `states` have a row for each agent, or one row for all of them.
+    Here (x*, u*) = origin + weight · deviation. The last three have a row for each agent, and the
+    others have that too, or one row for all of them.
     """
     rows, k, d = gains.shape
-    actions, error = np.empty((len(states), k)), np.empty(d)
     for agent in range(len(states)):
-        row = agent if rows > 1 else 0
+        row, error = agent if rows > 1 else 0, errors[agent]
         for i in range(d):
             error[i] = states[agent, i] - (origin[row, i] + weight[row] * deviation[row, i])
         for i in range(k):
             target = origin[row, d + i] + weight[row] * deviation[row, d + i]
             actions[agent, i] = target + dot(gains[row, i], error)
-    return actions
 
 
 class Guard:
@@ -89,6 +74,7 @@ class Guard:
         self, setup: Setup, baseline_gain: Array, base: BasePolicy, learner: Learner
     ) -> None:
         facts, rows = setup.facts, setup.rows
+        m = facts.state_size + facts.action_size
         self._setup = setup
         self._settings = setup.settings[GuardSettings]
         self._base = base
@@ -96,22 +82,25 @@ class Guard:
         self._baseline = Baseline(facts, rows, baseline_gain)
         self._mixed = Rollout(facts.system, rows)
         self._limits = limits_for(setup, baseline_gain)
-        self._reach = Reach(rows, facts.state_size + facts.action_size)
+        self._reach = Reach(rows, m)
+        self._state_bounds = np.outer([-1.0, 1.0], np.full(facts.state_size, facts.max_state))
+        self._zeros = np.zeros(rows)
         self._transient: Transient | None = None  # there is one only after a start away from 0
         self._lopsided = is_lopsided(facts)
         self._mixing_time = 1 / (1 - slowest_mode(setup)) - 1
         self._round = 0
-        self._losses = RunningLosses(
-            no_losses(rows), no_losses(rows), no_losses(rows) if rows_differ(setup) else None
-        )
+        self._inner, self._outer = Mixture(rows, m), Mixture(rows, m)  # with the network's losses
+        # Each row's own outer losses, where agents meet their own w. They leave out the misfit of
+        # the row's model, for which the network's mean misfit stands in.
+        self._own_losses = np.zeros((rows, COLUMNS)) if rows_differ(setup) else None
         # The mean misfit, by gossip: what it adds to the recent loss, and to the whole loss.
         self._misfit: Array = np.zeros((rows, 2 if rows_differ(setup) else 0))
         self.message_layout = Layout(
             GuardMessage,
             base=base.message_layout,
             learner=layout_of(learner),
-            inner_losses=tracked_sum(len(LOSSES.descr)),
-            outer_losses=tracked_sum(len(LOSSES.descr)),
+            inner_losses=tracked_sum(COLUMNS),
+            outer_losses=tracked_sum(COLUMNS),
             misfit=tracked_sum(self._misfit.shape[1]),
         )
         self.message_size = self.message_layout.size
@@ -130,18 +119,18 @@ class Guard:
         if not self._round and states.any():
             self._begin(states[:rows].copy())  # a centre's agents start alike
         # Measured from the mixed trajectory, so that a weight of 1 plays it to the last digit.
-        origin, deviation, weight = self._mixed.points, self._outer.deviation, self._outer.weight
-        actions = _follow(origin, deviation, weight - 1, self._base.gains, states)
-        if (collapsed := weight < self._weight_at_fit - self._settings.collapse).any():
+        outer = self._outer
+        errors, actions = self._steer(states, self._mixed.points, outer.deviation, outer.weight - 1)
+        if np.count_nonzero(collapsed := outer.weight < self._collapsed_below):
             actions = np.where(collapsed[:, None], self._cheaper_correction(states), actions)
         actions = self._limits.allowed(states, actions)
         self._reach.visit(states, actions)
-        self._base.correct_for(states[:rows] - (origin + (weight - 1)[:, None] * deviation)[:, :d])
+        self._base.correct_for(errors[:rows])
         return actions
 
     def send(self, costs: Costs) -> Array:
         """Add the round to the running losses, and let the base policy and the learner learn."""
-        inner, outer, losses = self._inner, self._outer, self._losses
+        inner, outer = self._inner, self._outer
         felt = self._reach.felt(costs)
         corrected = self._base.corrected(felt)
         penalised = self._base.penalised(corrected)
@@ -149,19 +138,19 @@ class Guard:
         # The inner trajectories are never clipped, so they pay for passing the limit.
         inner_values, inner_slopes = penalised.charged(inner.ends, values[:2], slopes[:2])
         kept = (self._round + 1) / (self._round + 1 + self._settings.forgetting)
-        add_round(losses.inner, inner.deviation, inner_values, inner_slopes, kept)
-        add_round(losses.outer, outer.deviation, values[2:], slopes[2:], kept)
-        if losses.own is not None:
+        add_round(inner.losses, inner.deviation, inner_values, inner_slopes, kept)
+        add_round(outer.losses, outer.deviation, values[2:], slopes[2:], kept)
+        if self._own_losses is not None:
             # A row's misfit tells of its own kinks, while it is charged the network's.
             misfit = self._base.misfit(felt, outer.ends)
             self._misfit = self._misfit * [kept, 1] + misfit[:, None]
             values[3] -= misfit
-            add_round(losses.own, outer.deviation, values[2:], slopes[2:], kept)
+            add_round(self._own_losses, outer.deviation, values[2:], slopes[2:], kept)
         message = GuardMessage(
             base=self._base.send(felt),
             learner=self.learner.send(penalised),
-            inner_losses=as_numbers(losses.inner),
-            outer_losses=as_numbers(losses.outer),
+            inner_losses=inner.losses,
+            outer_losses=outer.losses,
             misfit=self._misfit,
         )
         return self.message_layout.pack(message)
@@ -170,9 +159,9 @@ class Guard:
         self._round += 1
         for part in (self._base, self.learner, self._limits, self._baseline, self._mixed):
             part.advance(disturbance)
-        limit = float(self._setup.facts.max_state)
-        if any_beyond(self._baseline.states, limit) or any_beyond(self._mixed.states, limit):
-            self._restart_diverged(limit)
+        baseline, mixed, bounds = self._baseline.states, self._mixed.states, self._state_bounds
+        if any_outside(baseline, bounds, 0) or any_outside(mixed, bounds, 0):
+            self._restart_diverged(self._setup.facts.max_state)
         if self._transient is not None:
             self._transient.advance(disturbance, self._baseline.states)
 
@@ -180,13 +169,14 @@ class Guard:
         message = self.message_layout.unpack(mixed)
         self._base.receive(message.base)
         self.learner.receive(message.learner)
-        as_numbers(self._losses.inner)[:] = message.inner_losses
-        as_numbers(self._losses.outer)[:] = message.outer_losses
+        self._inner.losses[:] = message.inner_losses
+        self._outer.losses[:] = message.outer_losses
         self._misfit = message.misfit.copy()
-        facts, learners = self._setup.facts, self.learner.points
-        states, limit = learners[:, : self._mixed.states.shape[1]], float(facts.max_state)
-        if any_beyond(states, limit):  # a row that diverges goes on from the base policy's point
-            self.learner.points = np.where(beyond(states, limit), self._base.points, learners)
+        learners = self.learner.points
+        if any_outside(learners, self._state_bounds, 0):
+            # A row that diverges goes on from the base policy's point.
+            lost = beyond(learners[:, : self._mixed.states.shape[1]], self._setup.facts.max_state)
+            self.learner.points = np.where(lost, self._base.points, learners)
         self._mix()
 
     def remodel(self, fresh: Self) -> None:
@@ -195,7 +185,7 @@ class Guard:
         What has been learned stays, and so do the trajectories and their running losses.
         """
         system, gain = fresh._setup.facts.system, fresh._baseline.gain
-        self._setup = fresh._setup
+        self._setup, self._state_bounds = fresh._setup, fresh._state_bounds
         self._limits = fresh._limits.after(self._limits)
         self._baseline.set_policy(system, gain)
         self._mixed.set_model(system)
@@ -222,19 +212,26 @@ class Guard:
         self._baseline.act()
         self._mix_into_baseline()
         if self._base.refitted:
-            self._weight_at_fit = self._outer.weight
+            self._collapsed_below = self._outer.weight - self._settings.collapse
+
+    def _steer(
+        self, states: Array, origin: Array, deviation: Array, weight: Array
+    ) -> tuple[Array, Array]:
+        """How far `states` are off a mixture, and the actions that lead to it."""
+        gains = self._base.gains
+        errors, actions = np.empty(states.shape), np.empty((len(states), gains.shape[1]))
+        _follow(origin, deviation, weight, gains, states, errors, actions)
+        return errors, actions
 
     def _mix_learner_into_base(self, states: Array) -> Array:
         """Set the inner mixture, and return the actions that lead to it from `states`."""
-        base, no_saving = self._base, np.zeros(len(states))
-        self._inner = inner = best_mixture(
-            base.points, self.learner.points, self._losses.inner, base.q_function, no_saving, 0.0
-        )
+        base, inner = self._base, self._inner
+        inner.choose(base.points, self.learner.points, base.q_function, self._zeros, 0.0)
         # Running losses speak for the agents whose news is younger than they. Others may object.
         lag = self._settings.forgetting * self._mixing_time
         heard = max(0.0, 1 - 2 * lag / (lag + self._round + 1))
-        inner.weight[:] = np.minimum(inner.weight, heard) * self.learner.caution
-        actions = _follow(base.points, inner.deviation, inner.weight, base.gains, states)
+        inner.weight = np.minimum(inner.weight, heard) * self.learner.caution
+        _, actions = self._steer(states, base.points, inner.deviation, inner.weight)
         if base.confidence < 1 and (self._lopsided or self._transient):
             # From a far start or under a load, a low gain does harm before the losses can tell.
             exposure = self._transient.now if self._transient and not self._lopsided else 1.0
@@ -244,22 +241,21 @@ class Guard:
 
     def _mix_into_baseline(self) -> None:
         """Set the outer mixture."""
-        base, baseline, settings = self._base, self._baseline, self._settings
+        base, baseline, outer, settings = self._base, self._baseline, self._outer, self._settings
         # The saving is over the baseline as a linear policy, which it is only until it is clipped.
         saving = base.expected_saving * baseline.unclipped
-        self._outer = outer = best_mixture(
-            baseline.points, self._mixed.points, self._losses.outer, base.q_function, saving, 1.0
-        )
+        outer.choose(baseline.points, self._mixed.points, base.q_function, saving, 1.0)
         # The cost so far is scaled up to the horizon, except what a far start cost: that is once.
         horizon = self._setup.facts.horizon
-        once = self._transient.so_far[:, 0] if self._transient else np.zeros(len(saving))
         scale = settings.allowance / max(self._round, 1)
-        allowance = scale * horizon - once * (scale * (horizon - self._round))
-        cap_by_budget(outer.weight, self._losses.outer, allowance, saving, settings.recent)
-        if self._losses.own is not None:
-            own = self._losses.own.copy()
-            own["recent_loss"] += self._misfit[:, 0]
-            own["loss"] += self._misfit[:, 1]
+        allowance = self._zeros + scale * horizon
+        if self._transient:
+            allowance -= self._transient.so_far[:, 0] * (scale * (horizon - self._round))
+        cap_by_budget(outer.weight, outer.losses, allowance, saving, settings.recent)
+        if self._own_losses is not None:
+            own = self._own_losses.copy()
+            own[:, RECENT_LOSS] += self._misfit[:, 0]
+            own[:, LOSS] += self._misfit[:, 1]
             cap_by_budget(outer.weight, own, allowance, saving, settings.recent)
 
     def _cheaper_correction(self, states: Array) -> Array:

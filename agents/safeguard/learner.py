@@ -13,11 +13,11 @@ class Learner(Gossiper, Protocol):
 
     Attributes:
         points: This round's (x, u) on it, shape (rows, m). The guard moves a row that diverges.
-        caution: From 0 to 1, a number or shape (rows,); it scales the learner's mixing weight.
+        caution: From 0 to 1, shape (1 or rows,); it scales the learner's mixing weight.
     """
 
     points: Array
-    caution: Array | float
+    caution: Array
 
     def begin(self, states: Array) -> None:
         """Start from these states, shape (rows, d), and not from x = 0."""

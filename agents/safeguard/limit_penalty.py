@@ -4,18 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dosc_env.toolkit import Array, Costs, compiled, reciprocal
-
-
-@compiled
-def _any_outside(points: Array, limits: Array) -> bool:
-    """Whether any of the points, shape (count, m), has an action past the limit."""
-    d = points.shape[1] - limits.shape[1]
-    outside = False
-    for row in range(len(points)):
-        for i in range(limits.shape[1]):
-            outside |= not limits[0, i] <= points[row, d + i] <= limits[1, i]
-    return outside
+from agents.numerics.loops import any_outside
+from dosc_env.toolkit import Array, Costs, reciprocal
 
 
 @dataclass(slots=True)
@@ -37,9 +27,9 @@ class LimitPenalty:
 
     def charged(self, points: Array, values: Array, slopes: Array) -> tuple[Array, Array]:
         """The values and slopes of `costs` at `points`, with the price. `slopes` is changed."""
-        if not _any_outside(points.reshape(-1, points.shape[-1]), self.limits):
+        m, k = points.shape[-1], self.prices.shape[1]
+        if not any_outside(points.reshape(-1, m), self.limits, m - k):
             return values, slopes
-        k = self.prices.shape[1]
         excess = self._excess(points[..., -k:])
         gradient = self.prices * excess
         slopes[..., -k:] += gradient

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.distributed.setup import Setup
 from agents.numerics.discounted_lq import DiscountedLQ, LQSettings
+from agents.numerics.loops import any_outside
 from agents.numerics.scales import TINY
 from agents.safeguard.settings import GuardSettings
 from dosc_env import Facts
@@ -16,10 +17,12 @@ class Limits:
     """Clips, which is all that a plant needs unless it can run away."""
 
     def __init__(self, facts: Facts) -> None:
-        self._low, self._high = np.array(facts.action_limits, np.float64)
+        self._low, self._high = self._limits = np.array(facts.action_limits, np.float64)
 
     def allowed(self, states: Array, actions: Array) -> Array:
         """The nearest to `actions`, (rows, k), that may be played in `states`, (rows, d)."""
+        if not any_outside(actions, self._limits, 0):
+            return actions
         return np.asarray(np.minimum(np.maximum(actions, self._low), self._high))
 
     def advance(self, disturbance: Array) -> None:

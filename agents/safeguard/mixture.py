@@ -12,16 +12,13 @@ from agents.numerics.loops import dot
 from agents.numerics.scales import TINY
 from dosc_env.toolkit import Array, compiled
 
-# The running losses of one row: sums over the rounds, which are gossiped. The first three fade.
-LOSSES = np.dtype(
-    [
-        ("near_slope", np.float64),  # f′(0)
-        ("far_slope", np.float64),  # f′(1)
-        ("recent_loss", np.float64),  # f(1) − f(0)
-        ("loss", np.float64),  # f(1) − f(0) again
-        ("cost", np.float64),  # f(0)
-    ]
-)
+# The columns of the running losses: sums over the rounds, which are gossiped. The first three fade.
+_NEAR_SLOPE = 0  # f′(0)
+_FAR_SLOPE = 1  # f′(1)
+RECENT_LOSS = 2  # f(1) − f(0)
+LOSS = 3  # f(1) − f(0) again
+COST = 4  # f(0)
+COLUMNS = 5
 # f is read this far inside each end, so that a trajectory on a kink shows the slope to the other.
 _INSIDE = 1e-6
 
@@ -38,28 +35,37 @@ class QFunction(NamedTuple):
     linear: Array
 
 
-class Mixture(NamedTuple):
+class Mixture:
     """One round's points on the way from one trajectory to another, for each row.
 
     Attributes:
         deviation: The far point less the near one, shape (rows, m).
         ends: Where f(0) and f(1) are read, shape (2, rows, m).
         weight: α, shape (rows,).
+        losses: The running losses, shape (rows, COLUMNS).
     """
 
-    deviation: Array
-    ends: Array
-    weight: Array
+    def __init__(self, rows: int, m: int) -> None:
+        self.deviation: Array = np.zeros((rows, m))
+        self.ends: Array = np.zeros((2, rows, m))
+        self.weight: Array = np.zeros(rows)
+        self.losses: Array = np.zeros((rows, COLUMNS))
 
+    def choose(
+        self, near: Array, far: Array, ahead: QFunction, saving: Array, untried: float
+    ) -> None:
+        """Write this round's points, and the α that costs least over past and coming rounds.
 
-def no_losses(rows: int) -> Array:
-    """Running losses before the first round, shape (rows,)."""
-    return np.zeros(rows, LOSSES)
-
-
-def as_numbers(losses: Array) -> Array:
-    """A view of the same memory as plain numbers, shape (rows, 5), for a message."""
-    return losses[:, None].view(np.float64)
+        Args:
+            near: The point at α = 0, shape (rows, m).
+            far: The point at α = 1.
+            ahead: It prices the rounds to come.
+            saving: What α = 1 should save besides, shape (rows,). It counts as that times (1 − α)².
+            untried: α for as long as the two trajectories have never differed.
+        """
+        _choose(
+            near, far, self.losses, *ahead, saving, untried, self.deviation, self.ends, self.weight
+        )
 
 
 @compiled
@@ -78,43 +84,41 @@ def _least_on_curve(near_slope: float, far_slope: float, loss: float, untried: f
 
 
 @compiled
-def best_mixture(
-    near: Array, far: Array, losses: Array, ahead: QFunction, saving: Array, untried: float
-) -> Mixture:
-    """The α that costs least over the past rounds and those to come.
-
-    Args:
-        near: The point at α = 0, shape (rows, m).
-        far: The point at α = 1.
-        losses: The past, shape (rows,).
-        ahead: It prices the rounds to come.
-        saving: What α = 1 should save besides, shape (rows,). It counts as that times (1 − α)².
-        untried: α for as long as the two trajectories have never differed.
-    """
+def _choose(
+    near: Array,
+    far: Array,
+    losses: Array,
+    hessian: Array,
+    linear: Array,
+    saving: Array,
+    untried: float,
+    deviations: Array,
+    ends: Array,
+    weight: Array,
+) -> None:
+    """`Mixture.choose`, which fills the last three."""
     rows, m = near.shape
-    mixture = Mixture(np.empty((rows, m)), np.empty((2, rows, m)), np.empty(rows))
     for row in range(rows):
-        deviation = mixture.deviation[row]
+        deviation = deviations[row]
         for i in range(m):
             deviation[i] = far[row, i] - near[row, i]
-            mixture.ends[0, row, i] = near[row, i] + _INSIDE * deviation[i]
-            mixture.ends[1, row, i] = near[row, i] + (1 - _INSIDE) * deviation[i]
-        slope = dot(ahead.linear[row], deviation)
+            ends[0, row, i] = near[row, i] + _INSIDE * deviation[i]
+            ends[1, row, i] = near[row, i] + (1 - _INSIDE) * deviation[i]
+        slope = dot(linear[row], deviation)
         curvature = 0.0
         for i in range(m):
-            change = dot(ahead.hessian[row, i], deviation)
+            change = dot(hessian[row, i], deviation)
             slope += change * near[row, i]
             curvature += change * deviation[i]
         slope -= 2 * saving[row]
         curvature += 2 * saving[row]
         past = losses[row]
-        mixture.weight[row] = _least_on_curve(
-            past["near_slope"] + slope,
-            past["far_slope"] + (slope + curvature),
-            past["recent_loss"] + (slope + curvature / 2),
+        weight[row] = _least_on_curve(
+            past[_NEAR_SLOPE] + slope,
+            past[_FAR_SLOPE] + (slope + curvature),
+            past[RECENT_LOSS] + (slope + curvature / 2),
             untried,
         )
-    return mixture
 
 
 @compiled
@@ -125,16 +129,17 @@ def cap_by_budget(
 
     Args:
         weight: α, shape (rows,). It is changed.
-        losses: The past, shape (rows,).
+        losses: The past, shape (rows, COLUMNS).
         allowance: The budget, as a multiple of the near trajectory's cost so far, shape (rows,).
         saving: It is added to the budget, shape (rows,).
         recent: A loss counts for at most this many times what has not faded of it.
     """
     for row in range(len(weight)):
         past = losses[row]
-        budget = abs(past["cost"]) * allowance[row] + saving[row]
-        lost = max(min(past["loss"], recent * past["recent_loss"]), 0.0)
-        weight[row] = min(weight[row], 1 - (lost / (max(budget, lost) + TINY)) ** 2)
+        budget = abs(past[COST]) * allowance[row] + saving[row]
+        lost = max(min(past[LOSS], recent * past[RECENT_LOSS]), 0.0)
+        used = lost / (max(budget, lost) + TINY)
+        weight[row] = min(weight[row], 1 - used * used)
 
 
 @compiled
@@ -142,7 +147,7 @@ def add_round(losses: Array, deviation: Array, values: Array, slopes: Array, kep
     """Add the costs at a mixture's ends to the running `losses`.
 
     Args:
-        losses: Shape (rows,). They are changed.
+        losses: Shape (rows, COLUMNS). They are changed.
         deviation: The mixture's.
         values: The costs at its ends, shape (2, rows).
         slopes: Their gradients, shape (2, rows, m).
@@ -151,8 +156,8 @@ def add_round(losses: Array, deviation: Array, values: Array, slopes: Array, kep
     for row in range(len(losses)):
         past = losses[row]
         loss = values[1, row] - values[0, row]
-        past["near_slope"] = kept * past["near_slope"] + dot(deviation[row], slopes[0, row])
-        past["far_slope"] = kept * past["far_slope"] + dot(deviation[row], slopes[1, row])
-        past["recent_loss"] = kept * past["recent_loss"] + loss
-        past["loss"] += loss
-        past["cost"] += values[0, row]
+        past[_NEAR_SLOPE] = kept * past[_NEAR_SLOPE] + dot(deviation[row], slopes[0, row])
+        past[_FAR_SLOPE] = kept * past[_FAR_SLOPE] + dot(deviation[row], slopes[1, row])
+        past[RECENT_LOSS] = kept * past[RECENT_LOSS] + loss
+        past[LOSS] += loss
+        past[COST] += values[0, row]

@@ -34,10 +34,10 @@ def lyapunov(
             more = loop.mT @ total @ loop
             total = total + more
             ended = (np.abs(more.diagonal(0, -2, -1)) <= tail * total.diagonal(0, -2, -1)).all(-1)
-            if ended.all():
+            if (count := np.count_nonzero(ended)) == ended.size:
                 break
             loop = loop @ loop
-            if ended.any():
+            if count:
                 loop = np.where(ended[..., None, None], 0.0, loop)
         total = total / 2 + total.mT / 2
     if doublings is None:
