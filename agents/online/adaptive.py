@@ -1,5 +1,6 @@
 """The default update: Algorithm 1's gossip and gradient step, with a step that sets itself."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,18 +37,26 @@ class GradientState(NamedTuple):
 
 @compiled
 def _step(
-    state: GradientState, gradients: Array, directions: Array, fading: float, averaging: float
+    iterate: Array,
+    average: Array,
+    accumulator: Array,
+    radius: Array,
+    gradients: Array,
+    directions: Array,
+    fading: float,
+    averaging: float,
 ) -> None:
     """One step in place, given g and G⁻¹g, and the newest round's weights in E and the average."""
     rows, p = gradients.shape
     for row in range(rows):
-        total = state.accumulator[row, 0] * (1 - fading) + dot(directions[row], gradients[row])
-        state.accumulator[row, 0] = total
-        length = state.radius[row, 0] / np.sqrt(total + TINY)
+        # A gradient that is all rounding may give a product of either sign.
+        size = abs(dot(directions[row], gradients[row]))
+        accumulator[row, 0] = accumulator[row, 0] * (1 - fading) + size
+        length = radius[row, 0] / math.sqrt(accumulator[row, 0] + TINY)
         for i in range(p):
-            state.iterate[row, i] -= directions[row, i] * length
-        for i in range(state.average.shape[1]):
-            state.average[row, i] += (state.iterate[row, i] - state.average[row, i]) * averaging
+            iterate[row, i] -= directions[row, i] * length
+        for i in range(average.shape[1]):
+            average[row, i] += (iterate[row, i] - average[row, i]) * averaging
 
 
 class AdaptiveGradient(Rule):
@@ -82,16 +91,17 @@ class AdaptiveGradient(Rule):
     def send(self, costs: Costs) -> Array:
         settings, preconditioner, state = self._settings, self._preconditioner, self._state
         self._round += 1
-        gradients = self.surrogate.gradients(costs, state.iterate)
         if (refreshed := preconditioner.observe(state.preconditioner)) is not None:
             weighted = np.vecmat(self.parameters, preconditioner.metric)
             distance = np.sqrt(np.vecdot(weighted, self.parameters))
             radius = settings.step_share * np.maximum(distance, settings.first_distance)
             state.radius[refreshed, 0] = radius[refreshed]
         _step(
-            state,
-            gradients,
-            preconditioner.solve(gradients),
+            state.iterate,
+            state.average,
+            state.accumulator,
+            state.radius,
+            *preconditioner.descent(costs, state.iterate),
             newest_weight(self._round, settings.forgetting),
             newest_weight(self._round, settings.averaging),
         )

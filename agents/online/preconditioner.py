@@ -13,22 +13,18 @@ import scipy
 
 from agents.distributed.messages import Layout, scale
 from agents.distributed.setup import Setup
-from agents.numerics.loops import dot
 from agents.numerics.scales import action_sizes, impulse_energy
 from agents.numerics.triangle import Triangle
 from agents.online.settings import PreconditionerSettings
 from agents.online.surrogate import Surrogate
-from dosc_env.toolkit import Array, checks, compiled, reciprocal
+from dosc_env.toolkit import Array, Costs, checks, reciprocal
 
 
-@compiled
-def _leverage(jacobian: Array, inverse: Array, weights: Array, d: int) -> float:
-    """Σ weight · jᵀG⁻¹j over the Jacobian's rows for the actions."""
-    total = 0.0
-    for row in range(d, len(jacobian)):
-        for i in range(len(inverse)):
-            total += weights[row] * jacobian[row, i] * dot(inverse[i], jacobian[row])
-    return total
+def _inverse_of(matrix: Array) -> Array:
+    """That of a positive definite matrix, which is written over."""
+    factor, _ = scipy.linalg.cho_factor(matrix.T, overwrite_a=True)  # LAPACK's order needs no copy
+    upper, _ = scipy.linalg.lapack.dpotri(factor, overwrite_c=True)
+    return np.asarray(np.where(np.tri(len(matrix), dtype=bool), upper.T, upper))
 
 
 class Variances:
@@ -74,7 +70,7 @@ class Preconditioner:
         self._stride = -(-m // self._settings.block)  # a large plant's rounds are sampled
         self._pending: list[Array] = []  # Jacobians that are not yet in the sum
         self._gram, self.metric, self._inverse = np.zeros((3, p, p))
-        self._squares, self._weights, self.spread = np.zeros((3, m))
+        self._squares, self._action_weights, self.spread = np.zeros((3, m))
         self._rounds = self._refreshed_at = self._summed = 0
         self._novelty = 0.0
 
@@ -83,8 +79,9 @@ class Preconditioner:
         surrogate, settings = self._surrogate, self._settings
         self._rounds += 1
         self._squares += surrogate.base**2
-        leverage = _leverage(surrogate.jacobian, self._inverse, self._weights, surrogate.d)
-        self._novelty += leverage / len(self.metric)
+        # The leverage of the actions: Σ weight · jᵀG⁻¹j over their rows j of the Jacobian.
+        leverages = np.vecdot(surrogate.jacobian_times(self._inverse), surrogate.jacobian)
+        self._novelty += self._action_weights.dot(leverages) / len(self.metric)
         growth = max(self._novelty, self._rounds - self._refreshed_at)
         stale = growth > settings.refresh_growth * self._refreshed_at
         if stale or self._rounds % self._stride == 0:
@@ -96,26 +93,37 @@ class Preconditioner:
         self._refresh()
         return self._all_rows
 
-    def solve(self, gradients: Array) -> Array:
-        """G⁻¹g, shape (rows, p)."""
-        return np.asarray(gradients.dot(self._inverse))
+    def descent(self, costs: Costs, parameters: Array) -> tuple[Array, Array]:
+        """The surrogate's gradient g, and G⁻¹g, each of shape (rows, p)."""
+        surrogate = self._surrogate
+        if type(surrogate) is not Surrogate:  # its gradients may be of its own making
+            gradients = surrogate.gradients(costs, parameters)
+            return gradients, gradients.dot(self._inverse)
+        _, slopes = costs.evaluate(surrogate.points(parameters))
+        return slopes.dot(surrogate.jacobian), slopes.dot(surrogate.jacobian_times(self._inverse))
 
     def _sum_pending(self) -> None:
         variance = self._variances.of(self._squares / self._rounds)
         self.spread = np.sqrt(variance)
-        self._weights = reciprocal(variance) / len(variance)
-        block = (np.sqrt(self._weights)[:, None] * self._pending).reshape(-1, len(self._gram))
+        weights, d = reciprocal(variance) / len(variance), self._surrogate.d
+        self._action_weights[d:] = weights[d:]
+        block = np.array(self._pending)
+        block *= np.sqrt(weights)[:, None]
+        block = block.reshape(-1, len(self._gram))
         self._gram += block.T @ block
         self._summed += len(self._pending)
         self._pending = []
 
     def _refresh(self) -> None:
-        gram = self._gram / self._summed
         ridge = self._settings.ridge + len(self._surrogate.features) / self._rounds
-        self.metric = gram + ridge * np.diag(gram.diagonal())
-        units = reciprocal(np.sqrt(gram.diagonal()))
-        unit_gram = units[:, None] * gram * units + ridge * np.eye(len(gram))
-        self._inverse[:] = units[:, None] * scipy.linalg.inv(unit_gram) * units
+        self.metric = self._gram / self._summed
+        diagonal = self.metric.diagonal().copy()
+        np.fill_diagonal(self.metric, diagonal + ridge * diagonal)
+        units = reciprocal(np.sqrt(diagonal))
+        scales = np.outer(units, units)
+        unit_metric = scales * self.metric
+        np.fill_diagonal(unit_metric, 1 + ridge)  # also where a parameter has no effect yet
+        self._inverse = scales * _inverse_of(unit_metric)
         self._novelty = 0.0
         self._refreshed_at = self._rounds
 
@@ -172,9 +180,10 @@ class GossipedPreconditioner:
         self._refresh(stale, self._triangle.unpack(gram[stale]) / self._rounds)
         return np.asarray(stale)
 
-    def solve(self, gradients: Array) -> Array:
-        """G⁻¹g, shape (rows, p)."""
-        return np.asarray(np.vecmat(gradients, self._inverse))
+    def descent(self, costs: Costs, parameters: Array) -> tuple[Array, Array]:
+        """The surrogate's gradient g, and G⁻¹g, each of shape (rows, p)."""
+        gradients = self._surrogate.gradients(costs, parameters)
+        return gradients, np.vecmat(gradients, self._inverse)
 
     def _refresh(self, rows: Array, gram: Array) -> None:
         p = self._surrogate.size

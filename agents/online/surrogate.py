@@ -40,6 +40,9 @@ class Surrogate:
         transition: (m, m); takes one round's point to the next under K₀ with no input.
     """
 
+    _matrix: Array | None = None  # the last that `jacobian_times` was given
+    _product: Array
+
     def __init__(
         self, system: LinearSystem, gain: Array, bank: Array, bias: bool, view: Array | None = None
     ) -> None:
@@ -88,6 +91,23 @@ class Surrogate:
         self.base = self.transition.dot(self.base) + self._lift.dot(disturbance)
         self.jacobian = self.transition.dot(self.jacobian)
         _add_direct_effect(self.jacobian, self.features, self.k)
+        if self._matrix is not None:
+            self._product = self.transition.dot(self._product)
+            self._product[self.d :] += self.features @ self._matrix.reshape(self.k, -1, self.size)
+
+    def jacobian_times(self, matrix: Array) -> Array:
+        """`jacobian @ matrix`, shape (m, p).
+
+        The product obeys the Jacobian's recursion. So while the same array is passed, a round
+        costs about p² in place of mp². A subclass may have another recursion, and pays in full.
+
+        Args:
+            matrix: Shape (p, p). It must not be changed afterwards.
+        """
+        if matrix is not self._matrix:
+            self._product = self.jacobian.dot(matrix)
+            self._matrix = matrix if type(self) is Surrogate else None
+        return self._product
 
     def points(self, parameters: Array) -> Array:
         """(x_t(M), u_t(M)), shape (rows, m).
