@@ -9,7 +9,8 @@ from dosc_env.compiling import compiled
 from dosc_env.model.arrays import Array
 
 
-@njit(inline="always")  # type: ignore[untyped-decorator]
+# LLVM inlines it. Numba's own inlining would work it out again for each of its callers' signatures.
+@njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[untyped-decorator]
 def mix_agent(
     copy: Any,
     agent: int,
@@ -55,7 +56,7 @@ def mix(own: Array, entries: Array, weights: Array, ages: Array, sent: Array, ne
     """`mix_agent` for all of `own`, shape (copies, n, size)."""
     mixed, size = np.empty(own.shape), own.shape[2]
     for copy in range(np.uintp(0), np.uintp(len(own))):
-        entry = 0
+        entry = np.intp(0)  # a plain 0 is a type of its own, for which Numba compiles again
         for agent in range(own.shape[1]):
             row = mixed[copy, agent]
             entry = mix_agent(

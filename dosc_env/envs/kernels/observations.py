@@ -1,5 +1,7 @@
 """Lays out the observations, with their gossip."""
 
+import numpy as np
+
 from dosc_env.compiling import compiled
 from dosc_env.envs.kernels import Width
 from dosc_env.envs.kernels.registers import scratch, unsigned
@@ -33,7 +35,7 @@ def fill(
     mixed_from = news_from + len(news_width)
     mixed = scratch(shared_width)
     for copy in range(unsigned(first), unsigned(last)):
-        entry = 0
+        entry = np.intp(0)  # a plain 0 is a type of its own, for which Numba compiles again
         for agent in range(seen.shape[1]):
             row = agent if causes.shape[1] > 1 else 0
             for i in range(len(seen_width)):
