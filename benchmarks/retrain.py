@@ -17,6 +17,7 @@ from agents.rl.policy import read_network
 from agents.rl.run import Run
 from agents.rl.shipped import file_name, fits
 from dosc_env import Scenario, Study
+from dosc_env.scenarios import BUILT_IN
 from dosc_env.study.entrants import SHIPPED, build
 
 FOLDER = Path(agents.rl.__file__).parent / "trained"
@@ -38,10 +39,12 @@ def _run(scenario: Scenario, learner: str, track: str, seed: int) -> Run:
 
 def trainings() -> list[Training]:
     found = {}
-    for study in map(Study.load, ("all", "tracks")):
+    for study in map(Study.load, ("all", "tracks", "teams")):
         for entrant in study.controllers:
-            seeds = range((entrant.training_seeds or 1) * SHIPPED[entrant.name].learns_offline)
-            for name, scenario in study.scenarios.items():
+            ships = entrant.name in SHIPPED and SHIPPED[entrant.name].learns_offline
+            seeds = range((entrant.training_seeds or 1) * ships)
+            for name in (name for name in study.scenarios if name in BUILT_IN):
+                scenario = study.scenarios[name]
                 for case in ((entrant.name, t, seed) for t in study.information for seed in seeds):
                     path = FOLDER / file_name(_run(scenario, *case), name)
                     found[path] = Training(scenario, *case, path)

@@ -26,7 +26,7 @@ class SupervisorSettings(Section):
 
 
 def has_loop(facts: Facts) -> bool:
-    """Whether a push can come back to the agent that gave it. 
+    """Whether a push can come back to the agent that gave it.
 
     None can down a chain, nor where it lands on a meter, which is a state that moves no other.
     """

@@ -10,8 +10,9 @@ from agents.mpc.forecast.costs import Stages
 from agents.mpc.selfish import SelfishPlanner, pushing_itself
 from agents.mpc.settings import LOOKAHEAD, PlanSettings
 from agents.mpc.terminal import TerminalCost
+from dosc_env import Preview
 from dosc_env.errors import InputError
-from dosc_env.toolkit import Array, Costs, Inbox, QuadraticPiece
+from dosc_env.toolkit import Array, Costs, Inbox, QuadraticPiece, reciprocal
 
 
 class PlanMessage(NamedTuple):
@@ -30,7 +31,7 @@ def _moved_on(plans: Array, by: Array | int = 1) -> Array:
 
 
 class _Listening(SelfishPlanner):
-    """Agent i expects the pushes Σ_j G_ij y_j of those it hears, and forecasts the rest as w.
+    """Sends each row's plan, and keeps those of its neighbours.
 
     Args:
         setup: The facts, and the number of rows.
@@ -72,12 +73,14 @@ class _Listening(SelfishPlanner):
         # Each row's y as it planned a round ago, and two rounds ago, from this round on.
         self._last, self._before = np.zeros((2, setup.rows, LOOKAHEAD, r))
 
-    def _act_on(self, states: Array, stages: Stages, more: Array | float = 0.0) -> Array:
-        """Plan on these costs, with `more` pushes than are heard of, shape (rows, rounds, r)."""
-        heard = np.einsum("ip,iptr->itr", self._received, self._heard.pushes)
-        self._expected = np.zeros((len(states), LOOKAHEAD, states.shape[1]))
-        self._expected[..., self._pushed] = heard + more
-        return self.planner.act(states, stages, self._expected)
+    @property
+    def _heard_pushes(self) -> Array:
+        """Σ_j G_ij y_j over the neighbours, shape (rows, rounds, r)."""
+        return np.asarray(np.einsum("ip,iptr->itr", self._received, self._heard.pushes))
+
+    def _on_states(self, pushes: Array) -> Array:
+        """From the last axis r to the last axis d."""
+        return np.asarray(pushes @ np.eye(self._setup.facts.state_size)[self._pushed])
 
     def _prices(self) -> tuple[Array, Array]:
         """The last two fields of a message."""
@@ -88,9 +91,6 @@ class _Listening(SelfishPlanner):
         pushes = self.planner.plans[:, :-1] @ self._effect.T
         self._last, self._before = _moved_on(pushes), _moved_on(self._last)
         return self.message_layout.pack(PlanMessage(pushes, *self._prices()))
-
-    def advance(self, disturbance: Array) -> None:
-        super().advance(disturbance - self._expected[:, 0])
 
     def hear(self, inbox: Inbox) -> None:
         """Take each neighbour's plan. One that did not come goes on as it was."""
@@ -105,7 +105,8 @@ class _Listening(SelfishPlanner):
 class SensitivityPlanner(_Listening):
     """Sensitivity-based distributed MPC (Scheu and Marquardt, 2011), with one iteration a round.
 
-    To its own cost in each round of the plan, agent i adds a model of the others' costs:
+    Agent i expects the pushes Σ_j G_ij y_j of those whom it hears, and forecasts the rest as w. To
+    its own cost in each round of the plan, it adds a model of their costs:
 
         Σ_j G_ji λ_jᵀ y_i + ½ c (y_i − ȳ_i)ᵀ (Σ_j |G_ji| s_j P_j) (y_i − ȳ_i),   s_j = Σ_l |G_jl|
 
@@ -128,11 +129,15 @@ class SensitivityPlanner(_Listening):
             own.quadratic.hessian + effect.T @ curvature @ effect,
             own.quadratic.linear + (slopes @ effect).swapaxes(0, 1),
         )
-        actions = self._act_on(states, own._replace(quadratic=both))
-        if self.planner.disturbances.count % self._settings.terminal_every in (0, 1):
-            self._curvature = self._riccati_value(
-                Stages(QuadraticPiece(own.quadratic.hessian + X.k*(both.hessian-own.quadratic.hessian), both.linear), own.hinges))
+        stages, self._expected = own._replace(quadratic=both), self._on_states(self._heard_pushes)
+        actions = self.planner.act(states, stages, self._expected)
+        played, every = self.planner.disturbances.count, self._settings.terminal_every
+        if played < every or not played % every:  # in the first rounds the costs are still new
+            self._curvature = self._riccati_value(stages)
         return actions
+
+    def advance(self, disturbance: Array) -> None:
+        super().advance(disturbance - self._expected[:, 0])
 
     def _riccati_value(self, stages: Stages) -> Array:
         """P, without the inputs' kinks: an input at rest on one would seem to be rigid."""
@@ -143,33 +148,45 @@ class SensitivityPlanner(_Listening):
         return np.asarray(value.hessian[:, self._pushed[:, None], self._pushed])
 
     def _prices(self) -> tuple[Array, Array]:
-        return self.planner.costates[..., self._pushed], self._curvature
+        # At a state limit they hold the limit's penalty, for which the curvature is far too small.
+        costates = self.planner.costates * ~self.planner.walled[:, None, None]
+        return costates[..., self._pushed], self._curvature
 
-class X:
-    k=1; m=1
 
 class MeanFieldPlanner(_Listening):
-    """For a mean, where most agents hear few of those whom they push.
+    """For a meter that reads a mean, where most agents hear few of those whom they push.
 
     All get the same push, so an agent's own cost of it stands for the others', as in mean-field
     control. It plans as if every agent changed its last plan as it does itself. So it weighs the
-    whole team's cost of its push, and does only its share of what is needed.
+    whole team's cost of its push, and does only its share of what is needed. Where a push moves
+    other states, that guess can feed on itself from one plan to the next.
+
+    The neighbours' plans are a sample of the others'. They count as a preview of w does: at each
+    lead, as far as they have proved better than the forecast.
     """
 
     def __init__(self, setup: Setup, weight: float) -> None:
         n = setup.facts.n_agents
         super().__init__(setup, n * weight, priced=False)
         self._others = self._share * (n - 1) / n
-        self.planner.answers_errors = pushing_itself(setup.facts, X.g)[0].system
+        self._sample = reciprocal((self._received != 0).sum(axis=1))[:, None, None] * (n - 1)
+        # The errors of n independent agents add up to √n times one's own.
+        self.planner.spreads_errors = pushing_itself(setup.facts, n**0.5 * weight)[0].system
+        self._previewed: Array = np.empty((0, 1, 1))
+
+    def foresee(self, preview: Preview) -> None:
+        super().foresee(preview)
+        if preview.disturbances is not None:
+            self._previewed = preview.disturbances[:LOOKAHEAD]
 
     def _planned(self, states: Array) -> Array:
-        return self._act_on(states, self._costs.ahead(self._m), -self._others * self._last*X.m)
+        if self._sample.any():
+            told = self._on_states(self._sample * self._heard_pushes).swapaxes(0, 1)
+            told[: len(self._previewed)] += self._previewed
+            self.planner.disturbances.foresee(told)
+        unchanged = self._on_states(self._others * self._last)
+        return self.planner.act(states, self._costs.ahead(self._m), -unchanged)
 
     def advance(self, disturbance: Array) -> None:
-        if X.m==1 and X.true:
-            y=self._points@self._effect.T
-            disturbance=disturbance.copy(); disturbance[:,self._pushed]+=self._others*(y-self._before0)
-        super().advance(disturbance)
-    def send(self,c):
-        self._before0=self._last[:,0]
-        return super().send(c)
+        # The model counts the others' share of its own push too, which never came.
+        super().advance(disturbance + self._on_states(self._others * self._points @ self._effect.T))

@@ -5,6 +5,7 @@ from typing import Self
 
 from agents.distributed.player import Player
 from agents.distributed.setup import Setup
+from agents.distributed.supervisor import has_loop
 from agents.mpc.cooperative import MeanFieldPlanner, SensitivityPlanner
 from agents.mpc.forecast.costs import CostForecast
 from agents.mpc.network_cost import NetworkCost
@@ -82,4 +83,6 @@ class DistributedMPC(PlanningTeam):
         if not facts.coupled or facts.coupling is None:
             return SelfishPlanner(setup)
         G = facts.coupling.weights(facts.network)
-        return MeanFieldPlanner(setup, G.max()) if G.min() == G.max() else SensitivityPlanner(setup)
+        if G.min() == G.max() and not has_loop(facts):
+            return MeanFieldPlanner(setup, G.max())
+        return SensitivityPlanner(setup)

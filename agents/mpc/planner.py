@@ -37,7 +37,8 @@ class Planner:
         plans: Each row's last plan, shape (rows, N + 1, m); the last point has the terminal state.
         costates: What a change of each round's w would add to the cost of each row's last plan,
             shape (rows, N, d).
-        answers_errors: The plant through which errors of the forecast spread; by default the model.
+        spreads_errors: The plant through which errors of the forecast spread; by default the model.
+        walled: Whose last plan touched a state limit or the terminal set's edge.
         failures: How many plans the solver has failed on.
     """
 
@@ -59,14 +60,13 @@ class Planner:
         self.failures = 0
         self._actions = facts.action_limits.clip(np.zeros((rows, k)))
         self._programs: dict[tuple[int, bool], QuadraticProgram] = {}
-        # Whose last plan touched a state limit or the terminal set's edge.
-        self._walled = np.zeros(rows, bool)
+        self.walled = np.zeros(rows, bool)
         self.set_model(setup)
 
     def set_model(self, setup: Setup) -> None:
         """Go on with the plant of these facts. The forecasts stay."""
         self._facts = facts = setup.facts
-        self.answers_errors = facts.system
+        self.spreads_errors = facts.system
         self._plant = np.hstack((facts.system.A, facts.system.B))
         self._opening_gain = self._opening(facts.system)
         self._terminal_cost = TerminalCost(facts, setup.rows, setup.settings)
@@ -114,14 +114,14 @@ class Planner:
         failed = pending.copy()
         for _ in range(self._settings.attempts):
             sizes = balanced(sizes, self._plant)
-            problems = posed(window, origin, sizes, least_slope, self._walled)
+            problems = posed(window, origin, sizes, least_slope, self.walled)
             for row in sorted(pending):
                 steps, slopes, solved = self._program(row, problems[row]).solve(problems[row])
                 extent = np.fmin(np.abs(steps).max(axis=0), REACH)
-                plan, was_walled = origin[row] + steps * sizes[row], self._walled[row]
+                plan, was_walled = origin[row] + steps * sizes[row], self.walled[row]
                 if solved:
-                    self._walled[row] = touches(window, row, plan, sizes[row])
-                if is_allowed := solved and (was_walled or not self._walled[row]):
+                    self.walled[row] = touches(window, row, plan, sizes[row])
+                if is_allowed := solved and (was_walled or not self.walled[row]):
                     failed.discard(row)
                     self.plans[row, : len(steps)] = plan
                     self.costates[row, : len(slopes)] = slopes / sizes[row, : slopes.shape[1]]
@@ -134,7 +134,7 @@ class Planner:
         return failed
 
     def _program(self, row: int, problem: Problem) -> QuadraticProgram:
-        key = row, bool(self._walled[row])
+        key = row, bool(self.walled[row])
         if key not in self._programs or not self._programs[key].fits(problem):
             self._programs[key] = QuadraticProgram(problem, self._settings)
         return self._programs[key]
@@ -153,15 +153,17 @@ class Planner:
             stages, self.disturbances.level, self.region
         )
         facts, forecast, gains = self._facts, self.disturbances, self._terminal.gains
-        self._spreads = deviations(self.answers_errors, gains, forecast.errors, self._rounds + 1)
+        self._spreads = deviations(self.spreads_errors, gains, forecast.errors, self._rounds + 1)
         spreads = reserve = self._spreads
         if facts.forecast_error:  # each round revises it at every lead, which `errors` leaves out
-            reserve = deviations(self.answers_errors, gains, forecast.own_errors, len(spreads))
+            reserve = deviations(self.spreads_errors, gains, forecast.own_errors, len(spreads))
         self._ends = action_bounds(facts, reserve, forecast.count, self._settings)
         if facts.state_limits is not None:
             # Near a limit, later plans need not pass an error on to a state that it spares.
             with np.errstate(over="ignore", invalid="ignore"):
-                unanswered = deviations(self.answers_errors, 0 * gains, forecast.errors, len(spreads))
+                unanswered = deviations(
+                    self.spreads_errors, 0 * gains, forecast.errors, len(spreads)
+                )
             spreads = np.fmin(spreads, unanswered)
         where = states, self.region
         self._walls = limit_hinges(facts, *where, spreads, forecast.count, self._settings)

@@ -17,13 +17,13 @@ from random_problems.problems import Case
 
 def _charge(part: Part, z: cp.Expression, size: float) -> cp.Expression:
     """The network's cost for one part, where z·size is the state or the action, (T, width)."""
-    total, knee, slack = 0, part.knee / size, part.slack / size
+    charged, knee, slack = 0, part.knee / size, part.slack / size
     for weight, target in zip(part.weight, part.target.transpose(1, 0, 2), strict=True):
         error = z - target / size
         if part.mixing is not None:
             error = error @ part.mixing.T
         if part.shape == "worst":
-            total += size * cp.sum(cp.max(cp.abs(error @ np.diag(weight)), axis=1))
+            charged += size * cp.sum(cp.max(cp.abs(error @ np.diag(weight)), axis=1))
             continue
         error, weight = error[:, weight > 0], weight[weight > 0]
         match part.shape:
@@ -41,11 +41,12 @@ def _charge(part: Part, z: cp.Expression, size: float) -> cp.Expression:
                 pairs = cp.vstack((cp.vec(error, order="C"), np.full(error.size, knee)))
                 each, power = cp.reshape(cp.norm(pairs, axis=0), error.shape, order="C") - knee, 1
         by_round = each @ (weight * size**power)
-        total += cp.sum(by_round) if part.rates is None else part.rates @ by_round
-    return total
+        charged += cp.sum(by_round) if part.rates is None else part.rates @ by_round
+    return charged
 
 
-def _total(case: Case, x: cp.Expression, u: cp.Expression) -> cp.Expression:
+def total(case: Case, x: cp.Expression, u: cp.Expression) -> cp.Expression:
+    """The network's cost, where x and u are in units of the case's size."""
     return sum(_charge(p, p.of(x, u, cp.hstack), case.size) for p in case.parts)
 
 
@@ -54,7 +55,7 @@ def cost_of(case: Case, states: np.ndarray, actions: np.ndarray) -> float:
     if not np.abs(states).max() < 1e100:
         return np.inf
     x, u = cp.Constant(states / case.size), cp.Constant(actions / case.size)
-    return float(_total(case, x, u).value)
+    return float(total(case, x, u).value)
 
 
 def played(case: Case, policy: Callable[[int, np.ndarray], np.ndarray]) -> float:
@@ -184,7 +185,7 @@ def _convex(case: Case, rules: Callable[[cp.Variable, cp.Variable], list]) -> fl
         flat = A @ cp.vec(x[:-1], order="C") + B @ cp.vec(u[:-1], order="C")
         ahead = cp.reshape(flat, (horizon - 1, d), order="C")
     moves = [x[0] == case.start / case.size, x[1:] == ahead + case.w[:-1] / case.size]
-    program = cp.Problem(cp.Minimize(_total(case, x, u)), [*moves, *rules(x, u)])
+    program = cp.Problem(cp.Minimize(total(case, x, u)), [*moves, *rules(x, u)])
     highs = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     clarabel = dict.fromkeys(("tol_feas", "tol_gap_abs", "tol_gap_rel"), 1e-11)
     solvers = [(cp.HIGHS, highs)] * program.is_lp() + [(cp.CLARABEL, clarabel), (cp.CLARABEL, {})]

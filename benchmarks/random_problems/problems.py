@@ -189,11 +189,16 @@ def _parts(rng: Generator, kind: str, target: np.ndarray, k: int, size: float) -
     return tuple(parts)
 
 
-def _regulated(A: np.ndarray, B: np.ndarray, w: np.ndarray) -> tuple[float, float]:
-    """The largest state and the largest action under LQR with unit weights."""
+def unit_lqr(A: np.ndarray, B: np.ndarray) -> np.ndarray:
+    """The LQR gain for unit weights."""
     d, k = B.shape
     P = scipy.linalg.solve_discrete_are(A, B, np.eye(d), np.eye(k))
-    gain, states = -np.linalg.solve(np.eye(k) + B.T @ P @ B, B.T @ P @ A), np.zeros_like(w)
+    return -np.linalg.solve(np.eye(k) + B.T @ P @ B, B.T @ P @ A)
+
+
+def _regulated(A: np.ndarray, B: np.ndarray, w: np.ndarray) -> tuple[float, float]:
+    """The largest state and the largest action under that gain."""
+    gain, states = unit_lqr(A, B), np.zeros_like(w)
     for t in range(len(w) - 1):
         states[t + 1] = (A + B @ gain) @ states[t] + w[t]
     return np.abs(states).max(), np.abs(states @ gain.T).max()

@@ -9,8 +9,9 @@ import numpy as np
 from agents import Zero
 from dosc_env import Summary, filters, hindsight, parallel_env, rollout_summary
 from dosc_env.errors import NoAnswerError
-from random_problems import judges
+from random_problems import judges, team_judges
 from random_problems.problems import Case
+from random_problems.teams import Team
 
 PROVEN = 1e-4  # what the convex comparators promise
 JUDGES_ERROR = 1e-6  # the judges' solvers meet their constraints only to a tolerance
@@ -203,4 +204,39 @@ def verdicts(case: Case, only: Collection[str] = ()) -> list[Verdict]:
             found.append(Verdict(name, *trial()))
         except NoAnswerError as error:
             found.append(Verdict(name, "refused", str(error)))
+    return found
+
+
+def team_verdicts(team: Team) -> list[Verdict]:
+    """On the simulator, the floor and the best linear gain of a team."""
+    case, n = team.case, len(team.G)
+    episode = rollout_summary(parallel_env(team.scenario()), Zero(), seed=0)
+
+    def simulator() -> str:
+        idle = team_judges.played(team, lambda t, x: np.zeros((n, len(case.inputs))))
+        wrong = not episode.diverged and _differ(idle, episode.cost / case.money, 1e-7)
+        return f"idle agents cost {idle}, not {episode.cost / case.money}" * bool(wrong)
+
+    def floor() -> str:
+        found = hindsight.clairvoyant(episode)
+        actions = found.actions.reshape(len(case.w), n, -1) / case.inputs
+        cost, theirs = found.cost / case.money, team_judges.floor(team)
+        if _differ(replayed := team_judges.played(team, lambda t, x: actions[t]), cost, PROVEN):
+            return f"its actions cost {replayed}, not {cost}"
+        return f"CVXPY's cost {theirs} is under {cost}" * (theirs < cost * (1 - PROVEN))
+
+    def linear() -> str:
+        found = hindsight.best_linear(episode)
+        gain = found.gain * np.tile(case.states, n) / np.tile(case.inputs, n)[:, None]
+        replayed = team_judges.played(team, lambda t, x: (gain @ x.ravel()).reshape(n, -1))
+        wrong = _differ(replayed, found.cost / case.money, PROVEN)
+        return f"its gain costs {replayed}, not {found.cost / case.money}" * bool(wrong)
+
+    found = []
+    for fault in (simulator, floor, linear):
+        try:
+            reason = fault()
+            found.append(Verdict(fault.__name__, "wrong" if reason else "right", reason))
+        except NoAnswerError as error:
+            found.append(Verdict(fault.__name__, "refused", str(error)))
     return found

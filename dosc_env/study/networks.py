@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 
-from dosc_env.model.channel import IDEAL
+from dosc_env.model.channel import IDEAL, Channel
 from dosc_env.model.coupling import apart_from
 from dosc_env.model.network import Network
 from dosc_env.model.scenario import Scenario
@@ -24,14 +24,23 @@ def is_ideal(scenario: Scenario) -> bool:
     return not (_has_faults(scenario) or _has_odd_graph(scenario))
 
 
+def unlinked(scenario: Scenario) -> Scenario:
+    """It without its network, which comparators do not use. So they serve every network.
+
+    Where agents have their own comparators, the liars stay, as theirs are left out.
+    """
+    return dataclasses.replace(
+        scenario,
+        network=Network.isolated(scenario.n_agents),
+        channel=Channel(liars=tuple(scenario.channel.liars) if scenario.apart else ()),
+        link_failure=0.0,
+        coupling=apart_from(scenario.network, scenario.coupling),
+    )
+
+
 def _problem(scenario: Scenario) -> str:
     """Equal for scenarios that differ in their networks alone, and so have the same episodes."""
-    nobody = Network.isolated(scenario.n_agents)
-    coupling = apart_from(scenario.network, scenario.coupling)
-    bare = dataclasses.replace(
-        scenario, network=nobody, channel=IDEAL, link_failure=0.0, name="", coupling=coupling
-    )
-    return digest(describe(bare)[0])
+    return digest(describe(dataclasses.replace(unlinked(scenario), channel=IDEAL, name=""))[0])
 
 
 def _graph(scenario: Scenario) -> str:

@@ -18,6 +18,7 @@ from dosc_env.study.deadline import NO_DEADLINE
 from dosc_env.study.entrants import SHIPPED, Entrant, Loaded, Source, modules_of
 from dosc_env.study.inspection import Inspection, inspect_controller
 from dosc_env.study.jobs import Job, Parcel, failure_from
+from dosc_env.study.networks import unlinked
 from dosc_env.study.process_state import ProcessState, restored
 from dosc_env.study.provenance.fingerprint import Reach, code_digest, describe, package_digest
 from dosc_env.study.provenance.named_paths import NamedPaths, Watch
@@ -39,6 +40,7 @@ class _Case(NamedTuple):
     information: str = tracks.FULL
     ideal: "_Case | None" = None  # the study's case that this is, on a worse network
     source: "_Case | None" = None  # where controllers are tuned and trained for it, if not here
+    unlinked: "_Case | None" = None  # all that its comparators depend on
 
     @property
     def unimpaired(self) -> "_Case":
@@ -49,11 +51,6 @@ class _Case(NamedTuple):
     def fitted_on(self) -> "_Case":
         """Where controllers are tuned and trained for it."""
         return self if self.source is None else self.source._replace(information=self.information)
-
-    @property
-    def compared_on(self) -> "_Case":
-        """Comparators send nothing. But where agents have their own, a liar's are left out."""
-        return self if self.scenario.apart and self.scenario.channel.liars else self.unimpaired
 
 
 class _Contender(NamedTuple):
@@ -97,10 +94,11 @@ def _require_callable(source: Source, name: str) -> None:
             raise InputError(f"{name} cannot be made from its options: {error}.") from None
 
 
-def _require_joint(scenario: Scenario, name: str) -> None:
-    """Refuse a team that can have no comparators."""
+def _require_comparators(scenario: Scenario, name: str) -> None:
+    """Refuse a team that can have none."""
     try:
-        scenario.joint()
+        if scenario.objective == "team":
+            scenario.joint()
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -168,6 +166,9 @@ class Plan:
             if name in self.manifest["controllers"]:
                 self.manifest["controllers"][name]["swept"] = swept._asdict()
         cases = {name: self._case(scenario, name) for name, scenario in study.scenarios.items()}
+        for name, scenario in study.scenarios.items():
+            _require_comparators(scenario, name)
+            cases[name] = cases[name]._replace(unlinked=self._case(unlinked(scenario), name))
         for name, remarks in remarks_of(study).items():
             self.manifest["scenarios"][name] |= remarks
             if "impaired" in remarks:
@@ -203,8 +204,6 @@ class Plan:
         return self._watch.begin(dataclasses.replace(reach, texts=reach.texts | files))
 
     def _case(self, scenario: Scenario, name: str) -> _Case:
-        if scenario.objective == "team":
-            _require_joint(scenario, name)
         described, reach = describe(scenario)
         changed = self._begin_watch(reach)
         description = {"scenario": described, "scenario's paths": self._paths.contents(reach)}
@@ -374,7 +373,7 @@ class Plan:
                     "seed": seed,
                     "run": key,
                     "comparator": None,
-                    kind: self._add(kind, case.compared_on, seed),
+                    kind: self._add(kind, case.unlinked or case, seed),
                 }
                 self.manifest["runs"].append(place | shared | shared_seed | keys)
 

@@ -32,7 +32,7 @@ SUITES = (
     "networks",
     "transfer",
     "no-links",
-    "step-zero",
+    "step-zero", "teams",
 )
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]

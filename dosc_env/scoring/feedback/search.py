@@ -17,7 +17,8 @@ from dosc_env.scoring.problem import Problem
 from dosc_env.scoring.sketch import Sketch
 
 _THOROUGH_UP_TO = 24  # states
-_LARGE_PLANT_WORK = 170_000  # steps of descent times d², which is what a step costs
+_LARGE_PLANT_WORK = 1_300_000  # steps of descent times d², which is what a step costs
+_FULL_DESCENT = 200  # steps
 _EDGE = 1 - 1e-9  # the penalty on instability starts just inside, so that its kink is allowed
 _PENALTY = 4.0  # twice the rate, per round, at which a pole can change a quadratic cost
 _RIDGE = 1e-4
@@ -39,12 +40,15 @@ class _Effort(NamedTuple):
     def of(cls, objective: Objective) -> "_Effort":
         if objective.d > _THOROUGH_UP_TO:
             steps = max(12, _LARGE_PLANT_WORK // objective.d**2)
+            if steps >= _FULL_DESCENT:
+                return cls(starts.MANY_PRICES, 0, 0, 3, _FULL_DESCENT, tolerance=1e-9)
             return cls(starts.FEW_PRICES, 0, 0, 1, iterations=steps, tolerance=0.1 / steps**2)
         if objective.custom.terms:  # each evaluation is n·T calls in Python
             return cls(starts.MANY_PRICES, 0, 0, descents=2, iterations=60, tolerance=1e-8)
         # Short episodes are the cheap ones, and the ones with many minima.
         repeats = 10_000 // objective.horizon
-        return cls(starts.MANY_PRICES, 48, min(repeats, 30), np.clip(repeats, 2, 5), 200, 1e-11)
+        descents = np.clip(repeats, 2, 5)
+        return cls(starts.MANY_PRICES, 48, min(repeats, 30), descents, _FULL_DESCENT, 1e-11)
 
 
 class _Search:

@@ -7,7 +7,7 @@ import numpy as np
 
 from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import CostSequence
-from dosc_env.model.stability import riccati_gain
+from dosc_env.model.stability import natural_units, riccati_gain
 from dosc_env.scoring import growth
 from dosc_env.scoring.objective import FAR_OUT, Objective
 from dosc_env.scoring.problem import Problem
@@ -17,6 +17,7 @@ from dosc_env.scoring.sketch import Quadratic, Sketch
 FEW_PRICES = (1.0, 1e3)
 MANY_PRICES = (1.0, 1e-4, 1e-2, 0.1, 10.0, 1e2, 1e3, 1e4, 1e6, 1e8)
 _RIDGE = 1e-6
+_IDLE, _WOKEN = 1e-4, 0.1  # of the input that would move the states as far as they go
 _SNAPSHOTS = 4  # rounds of a varying plant that get gains of their own
 _FARTHEST, _HALVINGS, _SCALES = 2.0**30, 70, 48
 # The linear and the affine search ask for the same gains. They are kept as long as the episode is.
@@ -99,13 +100,28 @@ def along_the_ray(A: Array, B: Array, policy: Array) -> Array:
     return np.asarray(scales[:, None, None] * policy)
 
 
+def _with_idle_inputs_sized(problem: Problem, sketch: Sketch) -> Array:
+    """The spread, but an input that the sketch hardly uses is sized by what it could move.
+
+    Across next to nothing, a kink on that input would look so sharp that no gain used it.
+    """
+    of_states, of_inputs = natural_units(*map(np.abs, sketch.plant))
+    if not (reached := of_states > 0).any():
+        return sketch.spread
+    d, reach = len(of_states), np.abs(problem.limits).max(axis=0)
+    needed = np.median(sketch.noise[:d][reached] / of_states[reached]) * of_inputs
+    needed, used = np.minimum(needed, reach), sketch.spread[d:]
+    return np.append(sketch.spread[:d], np.where(used < _IDLE * needed, _WOKEN * needed, used))
+
+
 def working_sizes(problem: Problem, sketch: Sketch) -> Array:
     """The spread, and more for the coordinates that must move to hold the others at a target."""
     all_far = sketch.noise * (sketch.spread / sketch.noise).max()
+    spread = _with_idle_inputs_sized(problem, sketch)
     try:
-        return np.maximum(sketch.spread, np.abs(resting_point(problem, sketch, all_far)))
+        return np.maximum(spread, np.abs(resting_point(problem, sketch, all_far)))
     except FAR_OUT:
-        return sketch.spread
+        return spread
 
 
 def resting_point(problem: Problem, sketch: Sketch, sizes: Array) -> Array:
