@@ -50,7 +50,7 @@ _LATER = {
     "toolkit": ("toolkit",),
 }
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Channel",
     "Controller",

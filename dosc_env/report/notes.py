@@ -63,6 +63,10 @@ OWN_NOTE = (
     "The ratio named for the worst agent is the largest of the agents' costs, each over that of "
     "its own best linear gain, and regret is the largest such difference."
 )
+TEAM_NOTE = (
+    "The objective is the team's: a cost is the sum of each agent's own on its own trajectory. The "
+    "comparators are centralized, and regret is the team's."
+)
 
 
 def track_notes(results: Scoreboard) -> list[str]:
@@ -245,6 +249,7 @@ def caveats(results: Scoreboard, scenario: str, gap: bool = True) -> list[str]:
 def of_scenario(results: Scoreboard, scenario: str, gap: bool = True) -> list[str]:
     """What a reader of this scenario's table must know, besides its `errors`."""
     found = [ADAPTIVE_NOTE] if results.scenarios[scenario]["adaptive"] else []
+    found += [TEAM_NOTE] * (results.scenarios[scenario].get("objective") == "team")
     runs, diverged = results.select(scenario), defaultdict(list)
     for run in runs:
         if run.status == "diverged" and not run.published:

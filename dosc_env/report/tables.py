@@ -262,6 +262,8 @@ def setting(results: Scoreboard, scenario: str) -> str:
     losses = f", {about['link_failure']:.0%} of links down" if about["link_failure"] else ""
     losses += f", {about['channel']}" if about.get("channel") else ""
     losses += ", private disturbances" * about.get("private", False)
+    if about.get("objective") == "team":
+        losses += ", a coupled team" if about["coupled"] else ", a team"
     if rounds := about.get("preview"):
         error = about["forecast_error"]
         losses += f", a preview of {rounds} round{'s' * (rounds > 1)}"

@@ -48,10 +48,15 @@ def _coupling() -> Coupling:
     return Coupling("predecessor", states=A[:3, 3:], actions=B[:3])
 
 
+def gaps(errors: Array, speeds: Array) -> Array:
+    """From bumper to bumper in m, given each car's e and its speed."""
+    return STANDSTILL + HEADWAY * speeds + errors
+
+
 def _gaps(rounds: Array) -> Array:
-    """In m, shape (T, n), from each round's e and gain in speed. The cars start at rest."""
-    error, gained = rounds[..., 0], rounds[..., 1]
-    return np.asarray(STANDSTILL + HEADWAY * (gained.cumsum(axis=0) - gained) + error)
+    """Shape (T, n), from each round's e and gain in speed. The cars start at rest."""
+    gained = rounds[..., 1]
+    return gaps(rounds[..., 0], gained.cumsum(axis=0) - gained)
 
 
 def _least_gap(rounds: Array) -> float:

@@ -13,7 +13,7 @@ from dosc_env.model import budgets
 from dosc_env.model.arrays import Array
 
 # One banded solve beats a Python loop until filling the band, T·2d² numbers, takes longer.
-BANDED_UP_TO = 24
+_BANDED_UP_TO = 24
 
 
 def applied(matrix: Array, rows: Array) -> Array:
@@ -31,7 +31,7 @@ class Recursion:
     def __init__(self, A: Array, B: Array, gains: Array, horizon: int) -> None:
         d = A.shape[-1]
         self._A, self._B, self._gains, self._band = A, B, gains, None
-        if d <= BANDED_UP_TO and horizon * 2 * d * d <= budgets.MAX_NUMBERS:
+        if d <= _BANDED_UP_TO and horizon * 2 * d * d <= budgets.MAX_NUMBERS:
             loops = A + B @ gains
             band = np.zeros((*loops.shape[:-2], d, 2 * d))
             for column in range(d):

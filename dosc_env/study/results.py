@@ -34,7 +34,7 @@ class Run:
         controller: Its name in the study.
         seed: The episode's.
         status: "ok", "diverged" or "failed".
-        cost: The worst agent's total network cost; infinite if it diverged.
+        cost: The worst agent's total network cost, or a team's total; infinite if it diverged.
         best_linear_cost: That of the best u = Kx in hindsight.
         clairvoyant_cost: That of the best action sequence.
         seconds_per_round: Wall time, the environment's included.

@@ -32,7 +32,8 @@ SUITES = (
     "networks",
     "transfer",
     "no-links",
-    "step-zero", "teams",
+    "step-zero",
+    "teams",
 )
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]

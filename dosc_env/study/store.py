@@ -15,7 +15,7 @@ from dosc_env.study import records
 from dosc_env.study.provenance.fingerprint import digest
 from dosc_env.study.records import DamageError, Record
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _LIBRARIES = (
     *("dosc-env", "numpy", "scipy", "gymnasium", "pettingzoo"),
     *("stable-baselines3", "torch", "ray"),

@@ -62,8 +62,10 @@ class Canvas:
         self._view(self._axes["states"], recent, self._colours)
         views.input_ranges(self._axes["inputs"], recent, self._colours, self._scenario.limits)
         costs = self._axes["costs"]
-        views.traces(costs, recent.rounds, recent.network_costs, self._colours)
-        costs.set(xlabel="round", ylabel="network cost", ylim=(0, None))
+        is_team = self._scenario.objective == "team"
+        paid = recent.local_costs if is_team else recent.network_costs
+        views.traces(costs, recent.rounds, paid, self._colours)
+        costs.set(xlabel="round", ylabel="own cost" if is_team else "network cost", ylim=(0, None))
         scenario, n = self._scenario, len(self._colours)
         agents = f"first {n} of {scenario.n_agents}" if n < scenario.n_agents else n
         title = f"{scenario.name}: {agents} agents, round {recent.rounds[-1]} of {scenario.horizon}"

@@ -10,7 +10,7 @@ from dosc_env.model.arrays import Array
 from dosc_env.model.cost_sequence import RoundCost
 from dosc_env.model.limits import WIDEST, ActionLimits
 from dosc_env.model.terms import PenaltyTerm, QuadraticTerm, first_of
-from dosc_env.scenarios import district, hvac, platoon, satellites, sensors
+from dosc_env.scenarios import convoy, district, feeder, hvac, platoon, satellites, sensors
 
 _TRAIL = 25
 _INPUTS_SHOWN = 4
@@ -184,10 +184,36 @@ def home_batteries(axes: Axes, recent: Recent, colours: Array) -> None:
     axes.set_title("the mean home with its battery (line) and without (grey)", fontsize="medium")
 
 
+def shared_feeder(axes: Axes, recent: Recent, colours: Array) -> None:
+    """`home_batteries`, with the transformer's rating."""
+    home_batteries(axes, recent, colours)
+    for rating in (-feeder.RATING, feeder.RATING):
+        axes.child_axes[0].axhline(rating, color="C3", linestyle="dotted")
+    title = "load a home with batteries (line) and without (grey); rating in red"
+    axes.set_title(title, fontsize="medium")
+
+
+def string_of_cars(axes: Axes, recent: Recent, colours: Array) -> None:
+    """The speeds of the leader and the cars, and each car's gap to the one ahead."""
+    upper, lower = _halves(axes)
+    gains = recent.disturbances[:, 0, 1]  # the leader's change of speed in each round
+    leader = recent.earlier_disturbances[0, 1] + gains.cumsum() - gains
+    speeds = leader[:, None] - recent.states[..., 1].cumsum(axis=1)
+    traces(upper, recent.rounds, speeds, colours)
+    upper.plot(recent.rounds, leader, color="black", linestyle="dashed", linewidth=0.8)
+    upper.set(ylabel="speed (m/s)")
+    traces(lower, recent.rounds, convoy.gaps(recent.states[..., 0], speeds), colours)
+    lower.axhline(0, color="C3", linestyle="dotted")
+    lower.set(xlabel=f"round ({platoon.STEP} s)", ylabel="gap (m)")
+    axes.set_title("a string of cars behind the leader (dashed)", fontsize="medium")
+
+
 BY_SCENARIO: dict[str, Callable[[Axes, Recent, Array], None]] = {
     "hvac": zone_temperatures,
     "sensors": sensor_field,
     "satellites": orbit_plane,
     "platoon": car_following,
     "district": home_batteries,
+    "feeder": shared_feeder,
+    "convoy": string_of_cars,
 }

@@ -1,16 +1,12 @@
 """Plays u = clip(Kx + b) through an episode. A *policy* is K (k, d), or [K b] (k, d + 1)."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dosc_env.compiling import compiled
 from dosc_env.model.arrays import Array
 from dosc_env.scoring.objective import Objective
 from dosc_env.scoring.problem import Problem
-from dosc_env.scoring.recursion import BANDED_UP_TO, Recursion, applied
 
-_PATTERN_SWEEPS = 4
 _LOST = 1e60  # a state this large has got away, and its cost would overflow
 _NUMBERS_AT_ONCE = 4_000_000
 
@@ -36,22 +32,36 @@ def _play_side_by_side(
         np.dot(now, transitions[t if len(transitions) > 1 else 0], moved)
 
 
-class Played(NamedTuple):
-    """The points (T, m), which inputs were not clipped (T, k), and the dynamics linearised."""
+@compiled
+def _carry_back(slopes: Array, free: Array, gain: Array, plants: Array) -> None:
+    """Turn each round's `slopes`, (T, m), into those of the whole cost: the adjoint equation.
 
-    points: Array
-    free: Array
-    recursion: Recursion
+    An input that is not `free`, (T, k), was clipped, and so has no slope. `plants` is [A B], shape
+    (1 or T, d, m).
+    """
+    k, d = gain.shape
+    ahead = np.zeros(d)
+    for t in range(len(slopes) - 1, -1, -1):
+        stage = t if len(plants) > 1 else 0
+        for j in range(d):
+            for i in range(d + k):
+                slopes[t, i] += ahead[j] * plants[stage, j, i]
+        for j in range(d):
+            ahead[j] = slopes[t, j]
+        for i in range(k):
+            slopes[t, d + i] = slope = slopes[t, d + i] * free[t, i]
+            for j in range(d):
+                ahead[j] += slope * gain[i, j]
 
 
 class Playback:
     """The total network cost of a policy, and its gradient."""
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
-        (self._A, self._B), self._start = problem.plant, problem.starts[0]
+        self._start = problem.starts[0]
         self._w, self._limits, self._objective = problem.disturbances, problem.limits, objective
-        both = np.concatenate((self._A, self._B), axis=-1).mT
-        self._transitions = both.reshape(-1, *both.shape[-2:]).copy()
+        self._plants = np.concatenate(problem.dynamics, axis=-1).copy()
+        self._transitions = self._plants.mT.copy()
 
     def _free(self, actions: Array) -> Array:
         return np.asarray((actions != self._limits.low) & (actions != self._limits.high))
@@ -66,30 +76,9 @@ class Playback:
         features[:, self._objective.d :] = 1.0
         return features
 
-    def play(self, policy: Array) -> Played:
-        """One policy's trajectory.
-
-        Given which inputs saturate, the dynamics are linear. So guess that pattern, solve, and
-        repeat until it reproduces itself; a plain loop finds it if that takes long.
-        """
-        A, B, d, (gain, offset) = self._A, self._B, self._objective.d, self._parts(policy)
-        free = np.ones((len(self._w), len(gain)), bool)
-        pushes = np.full(free.shape, offset)  # what is added to Kx, or played in its place
-
-        def linearised() -> Recursion:
-            return Recursion(A, B, gain if free.all() else gain * free[..., None], len(free))
-
-        for _ in range(_PATTERN_SWEEPS if d <= BANDED_UP_TO else 1):
-            recursion, guess = linearised(), (free, pushes)
-            states = recursion.states(self._w + applied(B, pushes), self._start)
-            actions = self._limits.clip(applied(gain, states) + offset)
-            free = self._free(actions)
-            pushes = np.where(free, offset, actions)
-            if all(map(np.array_equal, (free, pushes), guess)):
-                return Played(np.hstack((states, actions)), free, recursion)
-        points = self._stepwise(policy[None])[0]
-        free = self._free(points[:, d:])
-        return Played(points, free, linearised())
+    def play(self, policy: Array) -> Array:
+        """One policy's points, shape (T, m)."""
+        return np.asarray(self._stepwise(policy[None])[0])
 
     def _stepwise(self, policies: Array) -> Array:
         """The points (policies, T, m) of several policies."""
@@ -116,15 +105,13 @@ class Playback:
     def __call__(self, policy: Array, ceiling: float = np.inf) -> tuple[float, Array]:
         """The cost and its gradient, which is left at zero if the cost is above `ceiling`."""
         refused, d = (np.inf, np.zeros_like(policy)), self._objective.d
-        points, free, recursion = self.play(policy)
+        points = self.play(policy)
         if not np.abs(points).max() < _LOST:
             return refused
         value, slopes = self._objective.total_and_slopes(points)
         if value > ceiling:
             return value, refused[1]
-        adjoint = recursion.sensitivity(
-            slopes[:, :d] + applied(policy[:, :d].T, slopes[:, d:] * free)
-        )
-        of_actions = (slopes[:, d:] + applied(self._B.mT, adjoint)) * free
-        gradient = of_actions.T @ self.features(policy, points)
+        slopes, gain = np.array(slopes, order="C"), np.array(policy[:, :d], order="C")
+        _carry_back(slopes, self._free(points[:, d:]), gain, self._plants)
+        gradient = slopes[:, d:].T @ self.features(policy, points)
         return (value, gradient) if np.isfinite(gradient).all() else (value, refused[1])

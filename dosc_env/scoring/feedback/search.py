@@ -120,7 +120,7 @@ class _Search:
         if self._problem.dynamics.varies:  # an allowed gain need not stabilise the mean plant
             loop /= max(spectral_radius(loop), 1.0)
         value = lyapunov(loop, lift.T @ self._weight @ lift, doublings)
-        features = self.playback.features(policy, self.playback.play(policy).points)
+        features = self.playback.features(policy, self.playback.play(policy))
         quiet = np.zeros(policy.shape[1])
         quiet[:d] = _RIDGE * horizon * self.sketch.noise[:d] ** 2
         B = self._problem.dynamics.B
@@ -240,7 +240,7 @@ def best_gain(problem: Problem, objective: Objective) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         search, neutral = _Search(problem, objective), problem.system.neutral_gain
         gain = search.run(np.array(search.gains), neutral[None])
-        return gain, search.playback.play(gain).points
+        return gain, search.playback.play(gain)
 
 
 def best_policy(problem: Problem, objective: Objective, linear: Array) -> tuple[Array, Array]:
@@ -251,4 +251,4 @@ def best_policy(problem: Problem, objective: Objective, linear: Array) -> tuple[
         policies = [starts.holding(g, point) for g in search.gains]
         policies += [starts.holding(linear, point), starts.holding(linear, 0 * point)]
         policy = search.run(np.array(policies), starts.holding(neutral, point)[None])
-        return policy, search.playback.play(policy).points
+        return policy, search.playback.play(policy)
