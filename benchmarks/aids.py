@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 
 import dosc_env
 from agents.rl.vec_env import DoscVecEnv
-from dosc_env.scenarios import BUILT_IN
+from dosc_env import Study
 
 AIDS = "residual", "normalize"
 
@@ -31,7 +31,7 @@ def row(scenario: str, options: argparse.Namespace) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", nargs="+", default=list(BUILT_IN))
+    parser.add_argument("--scenarios", nargs="+", default=list(Study.load("all").scenarios))
     parser.add_argument("--without", nargs="+", choices=AIDS, default=[])
     parser.add_argument("--steps", type=int, default=300_000)
     parser.add_argument("--copies", type=int, default=1, help="each has 8 agents")

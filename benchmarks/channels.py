@@ -10,8 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import agents
-from dosc_env import Channel, parallel_env, rollout_summary
-from dosc_env.scenarios import BUILT_IN
+from dosc_env import Channel, Study, parallel_env, rollout_summary
 
 
 def networks(horizon: int) -> dict[str, dict[str, object]]:
@@ -34,7 +33,7 @@ def cost(name: str, scenario: str, horizon: int, seed: int, network: dict[str, o
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("controller", help="a class in `agents`")
-    parser.add_argument("--scenarios", nargs="+", default=list(BUILT_IN))
+    parser.add_argument("--scenarios", nargs="+", default=list(Study.load("all").scenarios))
     parser.add_argument("--horizon", type=int, default=5000)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=2)

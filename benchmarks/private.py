@@ -13,8 +13,7 @@ from joblib import Parallel, delayed
 
 import agents
 import dosc_env
-from dosc_env import hindsight
-from dosc_env.scenarios import BUILT_IN
+from dosc_env import Study, hindsight
 
 CONTROLLERS = ("DOSC", "NewtonDOSC", "DistributedDFC", "DistributedMPC")
 
@@ -40,7 +39,7 @@ def worst_ratios(scenario: str, seed: int, horizon: int, controllers: list[str])
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenarios", nargs="+", default=list(BUILT_IN))
+    parser.add_argument("--scenarios", nargs="+", default=list(Study.load("all").scenarios))
     parser.add_argument("--controllers", nargs="+", default=CONTROLLERS, help="classes in `agents`")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--horizon", type=int, default=5000)

@@ -26,7 +26,6 @@ from dosc_env.report import figures, networks, notes, published, spreadsheets, t
 from dosc_env.report.network_figure import price_figure
 from dosc_env.report.ranking import Standing, partial_rows, score_ratio, standings
 from dosc_env.report.statistics import geometric_mean
-from dosc_env.scenarios import BUILT_IN
 from dosc_env.scenarios.district import CAPACITY
 from dosc_env.study.entrants import SHIPPED
 from dosc_env.study.plan import outline
@@ -38,6 +37,8 @@ BLOCK = re.compile(r"(<!-- table: ([\w -]+) -->\n).*?(<!-- end of table -->)", r
 ROW, EPISODE = itemgetter("scenario", "information", "controller"), itemgetter("scenario", "seed")
 Rows = list[list[str]]  # the first has the titles
 
+SCENARIOS = list(dosc_env.Study.load("all").scenarios)
+TEAMS = "feeder", "convoy"
 BREAKS = f" {tables.BREAKS}"
 LEGEND = (
     f'A "{tables.BREAKS}" marks a row that broke the state limits in some run. That is not charged '
@@ -57,6 +58,17 @@ HEADLINE = (
     "lqr",
 )
 REFERENCE_ROWS = "distributed-mpc", "mappo", "dosc", "dosc-plain", "self-consumption", "lqr", "zero"
+TEAM_ROWS = (
+    "mpc",
+    "distributed-mpc",
+    "selfish-mpc",
+    "apg",
+    "mappo",
+    "dosc",
+    "self-consumption",
+    "lqr",
+)
+TEAM_COLUMNS = "", ", no links", ": gap closed"
 LEARNERS = [name for name, shipped in SHIPPED.items() if shipped.learns_offline]
 # Seeds other than the scored ones replay these scenarios' scored data, and all but these
 # controllers have settings that were chosen on such seeds.
@@ -79,7 +91,7 @@ QUESTIONS = {
 @cache
 def board(*suites: str) -> Scoreboard:
     runs = tuple(run for suite in suites for run in published.runs_of(suite))
-    return Scoreboard(suites[0], runs, {name: {} for name in BUILT_IN})
+    return Scoreboard(suites[0], runs, {name: {} for name in SCENARIOS})
 
 
 @cache
@@ -109,11 +121,11 @@ def score_of(runs: Sequence[Run]) -> str:
 
 def by_scenario(runs: Iterable[Run], cell: Callable[[list[Run]], str] = score_of) -> list[str]:
     runs = list(runs)
-    return [cell([run for run in runs if run.scenario == name]) for name in BUILT_IN]
+    return [cell([run for run in runs if run.scenario == name]) for name in SCENARIOS]
 
 
 def scores(names: Sequence[str] = (), detailed: bool = True) -> Rows:
-    rows = [["controller", "overall", *["worst scenario"] * detailed, *BUILT_IN]]
+    rows = [["controller", "overall", *["worst scenario"] * detailed, *SCENARIOS]]
     for name, row in rows_of(board("all")).items():
         if name in names or not names:
             overall = tables.with_interval(row.score) if detailed else tables.ratio(row.score.value)
@@ -134,8 +146,8 @@ def _gap(row: Standing | None) -> str:
 
 def gaps() -> Rows:
     results = board("all")
-    each = [rows_of(results, name) for name in BUILT_IN]
-    rows = [["controller", *BUILT_IN]]
+    each = [rows_of(results, name) for name in SCENARIOS]
+    rows = [["controller", *SCENARIOS]]
     for name in (*rows_of(results), *partial_rows(results)):
         if name not in ("lqr", "zero", "random"):
             rows.append(
@@ -147,7 +159,7 @@ def gaps() -> Rows:
 def paired(pairs: Sequence[tuple[str, str]]) -> Rows:
     results = board("all", "step-zero")
     rows = [["scenario", *(f"`{first}` / `{second}`" for first, second in pairs)]]
-    for scenario in (*BUILT_IN, None):
+    for scenario in (*SCENARIOS, None):
         ranked = rows_of(results, scenario)
         ratios = (score_ratio(ranked[first], ranked[second]).estimate for first, second in pairs)
         rows.append([scenario or "overall", *map(tables.with_interval, ratios)])
@@ -155,7 +167,7 @@ def paired(pairs: Sequence[tuple[str, str]]) -> Rows:
 
 
 def links() -> Rows:
-    alone = {scenario: rows_of(board("no-links"), scenario) for scenario in BUILT_IN}
+    alone = {scenario: rows_of(board("no-links"), scenario) for scenario in SCENARIOS}
     titles = "best row that gossips", "score", "best with no links", "score", "no links / links"
     rows = [["scenario", *titles, "the same for `dosc-plain`"]]
     for scenario, apart in alone.items():
@@ -177,7 +189,7 @@ def numbers_sent() -> Rows:
 
 
 def trainings() -> Rows:
-    rows = [["training", *BUILT_IN]]
+    rows = [["training", *SCENARIOS]]
     for name in ("mappo", "ppo"):
         runs = board("all").select(controller=name)
         for seed in sorted({run.training_seed or 0 for run in runs}):
@@ -191,11 +203,11 @@ def training_steps() -> Rows:
         return f"{(runs[0].training_steps or 0) / 1e6:.2g}"
 
     steps = {name: by_scenario(board("all").select(controller=name), millions) for name in LEARNERS}
-    return [["learner", *BUILT_IN], *([f"`{name}`", *cells] for name, cells in steps.items())]
+    return [["learner", *SCENARIOS], *([f"`{name}`", *cells] for name, cells in steps.items())]
 
 
 def on_tracks() -> Rows:
-    results, rows = board("tracks"), [["controller", "track", *BUILT_IN]]
+    results, rows = board("tracks"), [["controller", "track", *SCENARIOS]]
     for name in ("dosc", "mappo", "ppo", "lqr"):
         for track in results.tracks:
             if runs := results.select(controller=name, information=track):
@@ -209,7 +221,7 @@ def over_full() -> Rows:
 
     results = board("tracks")
     each = {track: results.select(None, "dosc", track) for track in results.tracks[1:]}
-    return [["track", *BUILT_IN], *([t, *by_scenario(runs, cell)] for t, runs in each.items())]
+    return [["track", *SCENARIOS], *([t, *by_scenario(runs, cell)] for t, runs in each.items())]
 
 
 def on_networks() -> Rows:
@@ -228,16 +240,44 @@ def transferred() -> Rows:
     return rows
 
 
+@cache
+def teams_board() -> Scoreboard:
+    return Scoreboard("teams", published.runs_of("teams"), remarks_of(dosc_env.Study.load("teams")))
+
+
+def teams() -> Rows:
+    """Scores with links and without, and the share of the way from selfish to centralized MPC."""
+    results = teams_board()
+    rows = [["controller", *(f"{name}{more}" for name in TEAMS for more in TEAM_COLUMNS)]]
+    for name in tracks.controllers(results):
+        cells = []
+        for scenario in TEAMS:
+            ranked, alone = (
+                rows_of(results, where) for where in (scenario, f"{scenario}, no links")
+            )
+            if name not in ranked:
+                cells += ["declined"] * len(TEAM_COLUMNS)
+                continue
+            ours, selfish, centre = (
+                ranked[row].mean("cost") for row in (name, "selfish-mpc", "mpc")
+            )
+            closed = (selfish - ours) / (selfish - centre)
+            cells += [score_of(ranked[name].runs), score_of(alone[name].runs)]
+            cells.append(f"{closed:.0%}" if closed > 0 else "none")
+        rows.append([named(results.select(controller=name)).removesuffix(BREAKS), *cells])
+    return rows
+
+
 def reference_costs(scenario: str) -> Rows:
     """Mean costs and metrics. An adaptive disturbance's comparators are those of `lqr`'s runs."""
-    ranked = rows_of(board("all"), scenario)
+    ranked = rows_of(teams_board() if scenario in TEAMS else board("all"), scenario)
     metrics = list(ranked["lqr"].runs[0].metrics)
     rows = [["", "cost", *(f"`{name}`" for name in metrics)]]
     for name in ("clairvoyant", "best affine", "best linear"):
         cost = ranked["lqr"].mean(f"{name.replace(' ', '_')}_cost")
         rows.append([name, tables.amount(cost), *[""] * len(metrics)])
     for name, row in ranked.items():
-        if name in REFERENCE_ROWS:
+        if name in (TEAM_ROWS if scenario in TEAMS else REFERENCE_ROWS):
             means = [np.mean([run.metrics.get(m, np.nan) for run in row.runs]) for m in metrics]
             cost = tracks.unfinished(row.runs) or tables.amount(row.mean("cost"))
             rows.append([named(row.runs), cost, *(tables.amount(float(x)) for x in means)])
@@ -272,7 +312,8 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "networks": on_networks,
     "transfer": transferred,
     "overruns": overruns,
-    **{name: partial(reference_costs, name) for name in BUILT_IN},
+    "teams": teams,
+    **{name: partial(reference_costs, name) for name in (*SCENARIOS, *TEAMS)},
 }
 
 

@@ -13,8 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.stats import qmc
 
-from dosc_env import load_scenario
-from dosc_env.scenarios import BUILT_IN
+from dosc_env import Study, load_scenario
 from dosc_env.study.entrants import build
 
 SPACE = {
@@ -45,7 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learner", choices=("ppo", "mappo"))
     parser.add_argument("--trials", type=int, default=7, help="on each scenario")
-    parser.add_argument("--scenarios", nargs="+", default=list(BUILT_IN))
+    parser.add_argument("--scenarios", nargs="+", default=list(Study.load("all").scenarios))
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     tried = trials(options.trials)

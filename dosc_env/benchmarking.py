@@ -76,7 +76,8 @@ class Results(Scoreboard):
     def beside_published(self, controllers: Iterable[str] | None = None) -> "Results":
         """These runs, and our published rows on the same episodes, which are not played again.
 
-        The scenarios must be unchanged built-ins at T = 5000, and the seeds among 0 to 4.
+        The scenarios must be unchanged built-ins at T = 5000, or 2000 for a team, and the seeds
+        among 0 to 4.
 
         Args:
             controllers: The short names of the rows to add; by default all that it lacks.
@@ -218,7 +219,8 @@ def score(
     Args:
         policy: A `Controller` or whatever `as_controller` takes. For a row over several scenarios,
             a dictionary of them by scenario.
-        scenario: Where a single policy is scored. A file or a `Scenario` keeps its own horizon.
+        scenario: Where a single policy is scored. A file, a `Scenario` and a team keep their own
+            horizon.
         name: What the table calls it.
         beside: Short names of controllers to rank it with.
         information: The track.
@@ -234,8 +236,9 @@ def score(
     if name in rivals:
         raise InputError(f"{name!r} is beside it too: give the policy another name.")
     for source, each in policy.items() if isinstance(policy, Mapping) else [(scenario, policy)]:
-        built_in = isinstance(source, str) and built_in_name(source)
-        case = load_scenario(source or "", horizon=horizon if built_in else None)
+        case = load_scenario(source or "")
+        if isinstance(source, str) and built_in_name(source) and case.objective != "team":
+            case = case.replace(horizon=horizon)
         if case.name in outlines:
             raise InputError(f"The scenario {case.name!r} appears twice: give each its own name.")
         ours = _entrant(each, adapting)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dosc_env
-from dosc_env import LinearSystem, costs, disturbances
+from dosc_env import Coupling, LinearSystem, costs, disturbances
 from dosc_env.errors import InputWarning
 from dosc_env.toolkit import Batch
 
@@ -27,17 +27,24 @@ COSTS = [
 NOISE = disturbances.Noise(0.5)
 DISTURBANCES = [NOISE, disturbances.Adversary(0.3), NOISE + disturbances.Adversary(0.2)]
 DRIFTING = A + 0.1 * _rng.normal(size=(T, 2, 2)), B
+_PUSHES = {"states": [[0.1, 0.0], [0.2, -0.1]], "actions": [[0.3], [0.1]]}
+TEAMS = [
+    {"objective": "team", "coupling": G if G is None else Coupling(G, **_PUSHES)}
+    for G in (None, "mean", "neighbours", np.triu(_rng.normal(size=(N, N))))
+]
 
 scenarios = st.builds(
-    lambda parts, **more: small(
+    lambda parts, team, **more: small(
         system=LinearSystem(A, B, C=[[1.0, 0.5]]),
         cost=costs.Sum(parts),
         horizon=T,
         sensor_noise=disturbances.Gaussian(0.1),
         initial_state=np.random.default_rng(1).normal(size=(N, 2)),
+        **team,
         **more,
     ),
     st.lists(st.sampled_from(COSTS), min_size=1, max_size=3),
+    st.just({}) | st.sampled_from(TEAMS),
     disturbance=st.sampled_from(DISTURBANCES),
     plant=st.sampled_from([None, DRIFTING]),
     action_limits=st.sampled_from([(-0.5, 1.0), (0.1, np.inf)]),

@@ -93,7 +93,7 @@ class Simulator:
             objective=scenario.objective,
             coupling=frozen(deepcopy(scenario.coupling)),
         )
-        self.pushes = scenario.coupling and Pushes(scenario.coupling, scenario.network)
+        self.pushes = Pushes(scenario.coupling, scenario.network) if scenario.coupling else None
         self._is_team = scenario.objective == "team"
         self.residual = cast(Residual | None, options.residual or None)
         self.normalization = cast(Normalization | None, options.normalize or None)
@@ -275,7 +275,8 @@ class Simulator:
         if self.pushes:
             self.states += (pushes := self.pushes(now.points))
             now.residuals += pushes
-            lost = self.diverged[:] = (np.abs(self.states) > self.facts.max_state).any(axis=(1, 2))
+            self.diverged[:] = (np.abs(self.states) > self.facts.max_state).any(axis=(1, 2))
+            lost = [bool(self.diverged.any())]
         if not self.facts.exact_model:
             np.subtract(self.states, now.points @ self._model.T, out=now.residuals)
         rounds += 1

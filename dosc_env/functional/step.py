@@ -95,7 +95,7 @@ class Constants(NamedTuple):
             filter_bank(scenario, options).T,
             simulator.residual,
             simulator.normalization,
-            simulator.pushes and Coupled.of(simulator.pushes),
+            Coupled.of(simulator.pushes) if simulator.pushes else None,
         )
 
 

@@ -102,7 +102,7 @@ def completed(coupling: Coupling, n: int, system: LinearSystem) -> Coupling:
             f"The coupling's G has shape {coupling.G.shape}, but there are {n} agents: give "
             f"{(n, n)}, or a rule for any number: {', '.join(RULES)}."
         )
-    both = {}
+    both: dict[str, Any] = {}
     for name, shape in (("states", system.A.shape), ("actions", system.B.shape)):
         given = getattr(coupling, name)
         both[name] = np.zeros(shape) if given is None else given

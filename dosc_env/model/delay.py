@@ -210,6 +210,8 @@ def changes(scenario: Any, rounds: int) -> dict[str, Any]:
         states = np.zeros_like(system.A)
         states[:d, : d + model.action_size] = np.hstack((coupling.states, coupling.actions))
         fields["coupling"] = replace(coupling, states=states, actions=None)
-    if np.linalg.norm(model.B, 2) > 1:  # the default follows ‖B‖, which the delay makes 1
+    if (
+        np.linalg.norm(model.B, 2) > 1 or coupling
+    ):  # the default follows ‖B‖, which the delay makes 1
         fields["max_state"] = scenario.state_limit
     return fields

@@ -69,8 +69,8 @@ class Scenario:
         max_action: Each action coordinate is clipped to ±max_action. With `action_limits`, leave
             it out: it becomes their largest magnitude.
         max_state: A state coordinate past ±max_state ends the episode as diverged.
-            None means 10⁶ (W + ‖B‖ max_action + the largest initial coordinate); `state_limit`
-            is the value in force.
+            None means 10⁶ (W + ‖B‖ max_action + the largest initial coordinate), with a coupling's
+            ‖F‖ added to ‖B‖; `state_limit` is the value in force.
         link_failure: The probability that a link is down, for each link and round.
         name: What tables and pictures call it.
         metrics: `metrics(costs, states, actions)` on a block of rounds returns named
@@ -253,10 +253,10 @@ class Scenario:
             return self.max_state
         if np.isinf(bound := self.disturbance.bound):  # then one episode gives the scale
             bound = np.linalg.norm(self.draw_disturbances(np.random.default_rng(0)), axis=-1).max()
-        push = bound + np.linalg.norm(self.system.B, 2) * self.max_action
-        return float(
-            min(1e6 * (push + np.abs(self.starts).max()), 1e36)
-        )  # observations are float32
+        reach = np.linalg.norm(self.system.B, 2)
+        reach += np.linalg.norm(self.coupling.actions, 2) if self.coupling else 0
+        size = bound + reach * self.max_action + np.abs(self.starts).max()
+        return float(min(1e6 * size, 1e36))  # observations are float32
 
     def draw_disturbances(self, rng: np.random.Generator) -> Array:
         """The part of w that does not depend on the states: (T, d), or (T, n, d) if private.

@@ -115,14 +115,14 @@ def profile_figure(results: Scoreboard) -> Figure:
     return figure
 
 
-def _regret_axis(axes: Axes, sizes: list[float]) -> None:
-    axes.set(xlabel="round", ylabel="worst agent's regret")
+def _regret_axis(axes: Axes, sizes: list[float], whose: str) -> None:
+    axes.set(xlabel="round", ylabel=f"{whose} regret")
     if sizes and max(sizes) > 15 * min(sizes):
         linear = 10 ** np.ceil(np.log10(min(sizes)))
         axes.set_yscale("symlog", linthresh=linear, linscale=1.5)
         decades = linear * 10.0 ** np.arange(np.log10(max(sizes) / linear) + 1)
         axes.set_yticks([*-decades, 0, *decades])
-        axes.set_ylabel(f"worst agent's regret (linear within ±{linear:g})")
+        axes.set_ylabel(f"{whose} regret (linear within ±{linear:g})")
         axes.set_ylim(1.1 * min(axes.dataLim.ymin, -0.05 * linear), 1.5 * axes.dataLim.ymax)
     axes.axhline(0, color="0.5", linewidth=0.8)
 
@@ -177,7 +177,9 @@ def curves_figure(
     title = literal(scenario) + (f", {results.tracks[0]}" if whole else "")
     panels[shown[0]].set_title(title)
     if "regret" in panels:
-        _regret_axis(panels["regret"], [size for size in finals if size > 0])
+        is_team = results.scenarios[scenario].get("objective") == "team"
+        whose = "team's" if is_team else "worst agent's"
+        _regret_axis(panels["regret"], [size for size in finals if size > 0], whose)
     if "disagreement" in panels:
         _disagreement_axis(panels["disagreement"])
     figure.legend(lines, labels, loc="outside right center", frameon=False, fontsize="small")

@@ -170,8 +170,9 @@ def read(path: storage.PathLike, custom: list[Custom]) -> tuple[Problem, dict[st
     header, arrays = storage.unpack(path, FORMAT, FORMAT_VERSION)
     first_version = header["format_version"] == 1
     try:
+        system = LinearSystem(arrays["A"], arrays["B"], arrays.get("C"))
         problem = Problem(
-            system := LinearSystem(arrays["A"], arrays["B"], arrays.get("C")),
+            system,
             arrays["disturbances"],
             _costs(header, arrays, custom),
             header["max_action"],

@@ -166,9 +166,9 @@ class Plan:
             if name in self.manifest["controllers"]:
                 self.manifest["controllers"][name]["swept"] = swept._asdict()
         cases = {name: self._case(scenario, name) for name, scenario in study.scenarios.items()}
-        for name, scenario in study.scenarios.items():
-            _require_comparators(scenario, name)
-            cases[name] = cases[name]._replace(unlinked=self._case(unlinked(scenario), name))
+        for name, case in cases.items():
+            _require_comparators(case.scenario, name)
+            cases[name] = case._replace(unlinked=self._case(unlinked(case.scenario), name))
         for name, remarks in remarks_of(study).items():
             self.manifest["scenarios"][name] |= remarks
             if "impaired" in remarks:

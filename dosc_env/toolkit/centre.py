@@ -30,7 +30,7 @@ class CentreView:
         self.state_numbers = facts.state_size * self._is_team
         if self._is_team:
             n, box = facts.n_agents, facts.state_limits
-            self._pushes = facts.coupling and Pushes(facts.coupling, facts.network)
+            self._pushes = Pushes(facts.coupling, facts.network) if facts.coupling else None
             self.facts = replace(
                 facts,
                 system=joint.system(facts.system, facts.coupling, facts.network),

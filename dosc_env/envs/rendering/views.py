@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -164,8 +165,8 @@ def car_following(axes: Axes, recent: Recent, colours: Array) -> None:
     axes.set_title(f"cars behind {whom} (dashed); too close below the red", fontsize="medium")
 
 
-def home_batteries(axes: Axes, recent: Recent, colours: Array) -> None:
-    """What the mean home draws from the grid with and without its battery, and every charge."""
+def home_batteries(axes: Axes, recent: Recent, colours: Array, rating: float = 0.0) -> None:
+    """What the mean home draws with and without its battery, any `rating`, and every charge."""
 
     def percent(values: Array) -> Array:
         return np.asarray(50 + 100 * values[..., 0] / district.CAPACITY)
@@ -181,16 +182,10 @@ def home_batteries(axes: Axes, recent: Recent, colours: Array) -> None:
         _readings(lower, recent.rounds, percent(recent.outputs), colours)
     upper.set(xlim=lower.get_xlim(), ylabel="from the grid (kW)")
     lower.set(xlabel="hour", ylabel="charge (%)")
-    axes.set_title("the mean home with its battery (line) and without (grey)", fontsize="medium")
-
-
-def shared_feeder(axes: Axes, recent: Recent, colours: Array) -> None:
-    """`home_batteries`, with the transformer's rating."""
-    home_batteries(axes, recent, colours)
-    for rating in (-feeder.RATING, feeder.RATING):
-        axes.child_axes[0].axhline(rating, color="C3", linestyle="dotted")
-    title = "load a home with batteries (line) and without (grey); rating in red"
-    axes.set_title(title, fontsize="medium")
+    for limit in (-rating, rating) if rating else ():
+        upper.axhline(limit, color="C3", linestyle="dotted")
+    title = "the mean home with its battery (line) and without (grey)"
+    axes.set_title(title + "\nand the transformer's rating (red)" * bool(rating), fontsize="medium")
 
 
 def string_of_cars(axes: Axes, recent: Recent, colours: Array) -> None:
@@ -214,6 +209,6 @@ BY_SCENARIO: dict[str, Callable[[Axes, Recent, Array], None]] = {
     "satellites": orbit_plane,
     "platoon": car_following,
     "district": home_batteries,
-    "feeder": shared_feeder,
+    "feeder": partial(home_batteries, rating=feeder.RATING),
     "convoy": string_of_cars,
 }

@@ -23,7 +23,7 @@ from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.tracks import FULL
 
 SUITES = ("all", "tracks", "networks", "transfer", "no-links", "step-zero", "teams")
-HORIZON, SEEDS = 5000, range(5)
+HORIZON, TEAMS_HORIZON, SEEDS = 5000, 2000, range(5)
 _NUMBERS = ("cost", "best_linear_cost", "best_affine_cost", "clairvoyant_cost", "lqr_cost")
 _COUNTS = ("numbers_sent", "bits_sent", "training_steps", "clipped", "training_seed")
 _SAME = 1e-6  # two machines' rounding in a cost
@@ -91,10 +91,11 @@ def require_comparable(outlines: Mapping[str, Record], seeds: Iterable[int]) -> 
                 "problem, has an override, or was stored by an older release. Name the rivals as "
                 "controllers, so that they are played."
             )
-        if about["horizon"] != HORIZON:
+        horizon = TEAMS_HORIZON if about.get("objective") == "team" else HORIZON
+        if about["horizon"] != horizon:
             raise InputError(
-                f"The published rows are at T = {HORIZON}, and {name} is at {about['horizon']}: "
-                f"give it a horizon of {HORIZON}."
+                f"The published rows are at T = {horizon}, and {name} is at {about['horizon']}: "
+                f"give it a horizon of {horizon}."
             )
     if others := sorted(set(seeds) - set(SEEDS)):
         raise InputError(
@@ -117,7 +118,7 @@ def _on_the_same_episode(ours: Run, theirs: Run) -> Run:
 
 def chosen(tracks: Sequence[str], controllers: Iterable[str] | None) -> list[Run]:
     """The published runs of these controllers, or of all, from the suite that has these tracks."""
-    runs = runs_of("all" if tuple(tracks) == (FULL,) else "tracks")
+    runs = runs_of("all") + runs_of("teams") if tuple(tracks) == (FULL,) else runs_of("tracks")
     known = dict.fromkeys(run.controller for run in runs)
     asked = known if controllers is None else controllers
     wanted = {spelling.one_of("published controller", name, known) for name in asked}

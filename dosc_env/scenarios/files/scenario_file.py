@@ -220,7 +220,7 @@ def _coupling(section: Section, n: int, system: LinearSystem) -> Coupling:
 
 
 def _team(top: Section, overrides: dict[str, Any], n: int, system: LinearSystem) -> dict[str, Any]:
-    given = {name: overrides[name] for name in ("objective", "coupling") if name in overrides}
+    given = {name: new for name, new in overrides.items() if name in ("objective", "coupling")}
     if "objective" in top and "objective" not in given:
         given["objective"] = top.choice("objective", OBJECTIVES)
     if "coupling" in top and "coupling" not in given:
