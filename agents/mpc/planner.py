@@ -126,7 +126,8 @@ class Planner:
                     self.plans[row, : len(steps)] = plan
                     self.costates[row, : len(slopes)] = slopes / sizes[row, : slopes.shape[1]]
                 if not solved or extent.max() >= REACH / 2:
-                    sizes[row] *= np.maximum(extent, 1)
+                    # A solver that has cycled would do so again on the very same numbers.
+                    sizes[row] *= np.maximum(extent, 1 if solved else 2)
                 elif is_allowed:
                     pending.remove(row)
             if not pending:

@@ -170,13 +170,18 @@ class QuadraticProgram:
             self._solver.setup(**data)
         else:
             self._solver.update(**data)
-        status, result = self._solver.solve(), self._solver.result
-        errors = result.info.primal_res, result.info.dual_res, result.info.duality_gap
+        solved, result = self._converges(False) or self._converges(True), self._solver.result
+        points = result.x[: stages * self._width].reshape(stages, -1)[:, :m]
+        return np.array(points), -problem.level * result.y[d:].reshape(-1, d), solved
+
+    def _converges(self, refined: bool) -> bool:
+        """Solve. Refining each linear solve is slower, but gets past most stalls."""
+        self._solver.settings.iterative_refinement_always_enabled = refined
+        status, info = self._solver.solve(), self._solver.result.info
+        errors = info.primal_res, info.dual_res, info.duality_gap
         # Where the optimum is not unique the last digits come slowly, and half of them will do.
         near = all(error < self._settings.tolerance**0.5 for error in errors)
-        points = result.x[: stages * self._width].reshape(stages, -1)[:, :m]
-        slopes = -problem.level * result.y[d:].reshape(-1, d)
-        return np.array(points), slopes, status == piqp.PIQP_SOLVED or near
+        return status == piqp.PIQP_SOLVED or near
 
     def _new_solver(self) -> Any:
         solver = piqp.SparseSolver()
