@@ -62,6 +62,7 @@ nav:
       - environment.md
       - tracks.md
       - networks.md
+      - teams.md
       - functional.md
       - Built-in scenarios:
           - synthetic: scenarios/synthetic.md
@@ -72,6 +73,8 @@ nav:
           - adversary: scenarios/adversary.md
           - platoon: scenarios/platoon.md
           - district: scenarios/district.md
+          - feeder: scenarios/feeder.md
+          - convoy: scenarios/convoy.md
       - own-systems.md
       - scenario-files.md
       - scenario-file-reference.md
