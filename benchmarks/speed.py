@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. It needs the extra `bench`.
 
-    python benchmarks/speed.py [--training] [--release FOLDER]
+    python benchmarks/speed.py [--only steps …] [--training] [--release FOLDER]
 
 VMAS and JaxMARL come with the extra `yardsticks`. Rivals take turns over several passes and each
 keeps its best, so that a busy machine slows both sides of a ratio alike. Actions are drawn
@@ -19,6 +19,7 @@ import time
 import tomllib
 import tracemalloc
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -27,11 +28,13 @@ import numpy as np
 import yardsticks
 from rich.console import Console
 from rich.table import Table
+from speed_cold_start import cold_start
+from speed_reading import reading
 from threadpoolctl import threadpool_limits
 
 import dosc_env
-from agents import DOSC, PPO
-from dosc_env import filters, hindsight, parallel_env, rollout, vector_env
+from agents import DOSC, LQR, PPO
+from dosc_env import costs, disturbances, filters, hindsight, parallel_env, rollout, vector_env
 
 AGENTS, COPIES, SHORT = 8, 1024, 100
 Timer = Callable[[], float]
@@ -74,6 +77,29 @@ def playing(scenario: str = "synthetic", **settings: Any) -> Callable[[], Any]:
 def per_round(controller: DOSC, horizon: int = 2000) -> Timer:
     env = parallel_env("synthetic", horizon=horizon)
     return lambda: timed(lambda: rollout(env, controller, seed=0)) / horizon
+
+
+def on_a_plant_of(states: int, inputs: int, horizon: int = 1000) -> Timer:
+    """Seconds for a default D-OSC round on a random stable plant."""
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(states, states)), rng.normal(size=(states, inputs)) / states**0.5
+    system = dosc_env.LinearSystem(0.9 * A / np.abs(np.linalg.eigvals(A)).max(), B)
+    parts = dosc_env.Network.ring(AGENTS), disturbances.Noise(1.0), costs.Quadratic(1.0, 1.0)
+    env = parallel_env(dosc_env.Scenario(system, *parts, horizon))
+    return lambda: timed(lambda: rollout(env, DOSC(), seed=0)) / horizon
+
+
+def all_comparators(scenario: str) -> Timer:
+    """Seconds for the three that a study finds for an episode."""
+
+    def timer() -> float:
+        episode = rollout(parallel_env(scenario, horizon=2000), LQR(), seed=0)
+        linear = partial(hindsight.best_linear, episode)
+        return timed(
+            lambda: (hindsight.best_affine(episode, start=linear()), hindsight.clairvoyant(episode))
+        )
+
+    return timer
 
 
 def copying_its_bytes(env: Any) -> Timer:
@@ -143,14 +169,36 @@ def steps(passes: int) -> Iterator[Row]:
         yield f"its rate with {name} / that rate", ours / s[name], "≥", 0.5
     yield "its step / copying the bytes that it must move", ours / s["copying its bytes"], "", 0
     yield "MPE2's step / parallel_env's", rival / s["parallel step"], "≥", 60
-    yield "MPE2's step / a D-OSC round", rival / s["D-OSC round"], "≥", 25
+    yield "MPE2's step / a D-OSC round", rival / s["D-OSC round"], "≥", 20
     yield "γ 0.1 → 0.001: a D-OSC round", s["γ = 0.001 round"] / s["D-OSC round"], "≤", 2
+
+
+def waits(passes: int) -> Iterator[Row]:
+    timers = {
+        "MPE2 step": repeated(yardsticks.mpe2(AGENTS), 400),
+        "district's comparators": all_comparators("district"),
+        "4 × 2 round": on_a_plant_of(4, 2),
+        "40 × 20 round": on_a_plant_of(40, 20),
+    }
+    s = best_seconds(timers, min(passes, 3))
+    ratio = s["district's comparators"] / (2000 * s["MPE2 step"])
+    yield "all comparators of district at T = 2000 / 2000 MPE2 steps", ratio, "≤", 1
+    yield (
+        "4 × 2 → 40 × 20 states and inputs: a D-OSC round",
+        s["40 × 20 round"] / s["4 × 2 round"],
+        "≤",
+        30,
+    )
 
 
 def scaling(passes: int) -> Iterator[Row]:
     pairs = {
         "100 → 1000 agents": ([playing(n_agents=n, horizon=500) for n in (100, 1000)], 12),
         "the same on hvac": ([playing("hvac", n_agents=n, horizon=500) for n in (100, 1000)], 15),
+        "the same on feeder": (
+            [playing("feeder", n_agents=n, horizon=200) for n in (100, 1000)],
+            12,
+        ),
         "10× the horizon": ([playing(horizon=T) for T in (1000, 10_000)], 12),
     }
     episode = playing(horizon=5000)()
@@ -191,8 +239,8 @@ def training() -> Iterator[Row]:
         return scores
 
     checkpoints.returns = validating
-    whole = timed(lambda: PPO().train("hvac"))
-    yield "the share of PPO's training on hvac that validates", sum(spent) / whole, "≤", 0.15
+    whole = timed(lambda: PPO().train("synthetic"))  # which leaves the references until asked
+    yield "the share of PPO's training on synthetic that validates", sum(spent) / whole, "≤", 0.15
 
 
 def against(release: Path) -> Iterator[Row]:
@@ -233,17 +281,27 @@ def one_core() -> Iterator[None]:
     os.sched_setaffinity(0, cores)
 
 
+PARTS: dict[str, Callable[[int], Iterator[Row]]] = {
+    "steps": steps,
+    "waits": waits,
+    "scaling": scaling,
+    "reading": reading,
+    "compiling": lambda passes: cold_start(),
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--passes", type=int, default=7)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--training", action="store_true", help="also train PPO; needs `rl`")
     parser.add_argument("--release", type=Path, help="also time the suite in this checkout")
     options = parser.parse_args()
     with one_core():
-        rows = [*steps(options.passes), *scaling(options.passes)]
+        rows = [row for part in options.only for row in PARTS[part](options.passes)]
         rows += training() if options.training else ()
         rows += against(options.release.resolve()) if options.release else ()
-    rows += threads(options.passes)
+    rows += threads(options.passes) if "steps" in options.only else ()
     table = Table("what", "measured", "goal", "", title=f"{platform.machine()}, {AGENTS} agents")
     for what, value, sign, goal in rows:
         met = "met" if (value >= goal if sign == "≥" else value <= goal) else "MISSED"

@@ -13,7 +13,7 @@ import numpy as np
 from dosc_env.readers.files import read_file
 from dosc_env.readers.options import Need, Options
 
-ROWS, WIDTH, PASSES = 1_000_000, 3, 3
+ROWS, WIDTH = 1_000_000, 3
 
 
 class Sample(NamedTuple):
@@ -61,7 +61,7 @@ def _peak_bytes(call: Callable[[], Any]) -> int:
     return peak
 
 
-def reading() -> Iterator[tuple[str, float, str, float]]:
+def reading(passes: int) -> Iterator[tuple[str, float, str, float]]:
     """What, the measured ratio, "≤" and the goal, for each usual kind of large file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "recording.csv")
@@ -69,7 +69,9 @@ def reading() -> Iterator[tuple[str, float, str, float]]:
             path.write_text(sample.text)
             ours = partial(read_file, path, sample.options, Need("w", WIDTH, "recording"))
             theirs = partial(np.loadtxt, path, **sample.loadtxt)
-            seconds = np.min([(_seconds(ours), _seconds(theirs)) for _ in range(PASSES)], axis=0)
+            seconds = np.min(
+                [(_seconds(ours), _seconds(theirs)) for _ in range(min(passes, 3))], axis=0
+            )
             what = f"{ROWS:,} rows of CSV with {kind}"
             yield f"{what}: memory / its size", _peak_bytes(ours) / path.stat().st_size, "≤", 8
             yield f"{what}: time / numpy.loadtxt's", float(seconds[0] / seconds[1]), "≤", 5

@@ -14,6 +14,7 @@ from dosc_env.scenarios import BUILT_IN
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 BUILT_INS = list(BUILT_IN)
+UNCOUPLED = [name for name in BUILT_IN if name not in ("feeder", "convoy")]
 REFERENCE = json.loads((DATA / "algorithm1.json").read_text())
 A, B = np.array([[0.9, 0.1], [0.0, 0.8]]), np.array([[0.0], [1.0]])
 UNSTABLE = LinearSystem([[1.2, 0.5], [0.0, 0.9]], [[0.0], [1.0]])

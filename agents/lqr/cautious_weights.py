@@ -19,7 +19,7 @@ def _met_walls(hinges: Hinges, region: Region) -> Array:
 
 
 def cautious_weights(costs: Costs, region: Region, d: int, rounds: int) -> Array:
-    """The Hessian of `quadratic_model`, raised where it would let a state drift, (rows, m, m).
+    """The Hessian of the costs' model, raised where it would let a state drift, (rows, m, m).
 
     Descent takes many rounds to undo a gain under which a state is free. So a squared limit that
     has been passed counts in full, and once any hinge charges, no state is quite free at first.

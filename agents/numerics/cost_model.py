@@ -259,7 +259,7 @@ class Summands(NamedTuple):
 
 
 def summands(costs: Costs, region: Region) -> Summands:
-    """`quadratic_model`, before its parts are added up."""
+    """The model of one round's costs for each row of the region, in parts that `total` adds up."""
     return summands_of(pieces(costs, len(region.centre)), region)
 
 
@@ -287,8 +287,3 @@ def summands_of(parts: Pieces, region: Region, least: Array | None = None) -> Su
     if least is not None:
         rounding = np.maximum(rounding, least - (region.high - region.low))
     return fitted(rounding) if rounding.any() else models
-
-
-def quadratic_model(costs: Costs, region: Region) -> QuadraticPiece:
-    """The model of one round's costs, for each row of the region."""
-    return total(summands(costs, region), region)

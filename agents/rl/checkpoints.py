@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ def for_validation(scenario: Scenario) -> Scenario:
 
 def returns(network: Network, scenario: Scenario, episodes: int, seed: int) -> Array:
     """Each agent's return in the episodes from this seed on, shape (episodes, n)."""
-    header = network.header
+    header, network = network.header, replace(network, precision=np.float32)  # as it was trained
     batch = Batch(scenario, episodes, information=header["information"], **header["env_options"])
     batch.reset(seed)
     totals, running = np.zeros((episodes, scenario.n_agents)), np.ones(episodes, dtype=bool)
@@ -84,13 +85,13 @@ class Checkpoints:
         self._progress = progress
         self._marks = [steps * i // _INTERVALS for i in range(_INTERVALS + 1)]
         self._curve: list[dict[str, Any]] = []
-        self._kept: list[tuple[float, Network]] = []
+        self._kept: list[tuple[Array, Network]] = []  # each with its returns
 
     def _add(self, network: Network, marks: list[int]) -> None:
         scores = returns(network, self._scenario, _EPISODES, VALIDATION_SEED)
         shown = scores.mean(axis=1).tolist()
         self._curve += [{"step_count": mark, "return": shown} for mark in marks]
-        self._kept.append((merit(scores, self._scenario), network))
+        self._kept.append((scores, network))
 
     def reached(self, done: int, export: Callable[[], Network]) -> None:
         """Note that `done` steps have been played, by the policy that `export` gives."""
@@ -99,16 +100,19 @@ class Checkpoints:
         if self._progress is not None:
             self._progress(done, self._steps)
 
-    def _merit(self, network: Network) -> float:
-        scores = returns(network, self._scenario, _CHOOSING_EPISODES, VALIDATION_SEED)
-        return merit(scores, self._scenario)
+    def _merit(self, checkpoint: tuple[Array, Network]) -> float:
+        """On the curve's episodes, and on those that follow them."""
+        known, network = checkpoint
+        count, first = _CHOOSING_EPISODES - _EPISODES, VALIDATION_SEED + _EPISODES
+        more = returns(network, self._scenario, count, first)
+        return merit(np.vstack((known, more)), self._scenario)
 
     def best(self, done: int, last: Network) -> Network:
         """Of all the checkpoints and the `last` policy, with its curve and its final returns."""
         self._add(last, self._marks[len(self._curve) :])
         first, *later = self._kept
-        later.sort(key=lambda checkpoint: -checkpoint[0])
-        best = max((network for _, network in (first, *later[:_FINALISTS])), key=self._merit)
+        later.sort(key=lambda checkpoint: -merit(checkpoint[0], self._scenario))
+        _, best = max((first, *later[:_FINALISTS]), key=self._merit)
         best.header.update(
             steps=done,
             curve=self._curve,

@@ -55,23 +55,30 @@ def _migrated(header: dict[str, Any], arrays: dict[str, Array]) -> dict[str, Any
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A deterministic multilayer perceptron and its normalisation; see docs/formats.md."""
+    """A deterministic multilayer perceptron and its normalisation; see docs/formats.md.
+
+    Attributes:
+        precision: That of the layers' arithmetic. In single precision a batch takes half the time.
+    """
 
     header: dict[str, Any]
     arrays: dict[str, Array]
+    precision: type = np.float64
 
     def __call__(self, observations: Array) -> Array:
         """Actions (..., n, action size) from observations (..., n, observation size)."""
         header, arrays = self.header, self.arrays
         rows = observations.reshape(-1, len(arrays["mean"]))
         seen_bound, unit_bound = (np.inf, np.inf) if header["raw"] else (OBSERVATION_CLIP, 1)
-        signal = inputs = np.clip((rows - arrays["mean"]) / arrays["std"], -seen_bound, seen_bound)
-        for layer in range(header["layers"]):
-            if layer:
-                signal = (
-                    np.tanh(signal) if header["activation"] == "tanh" else np.maximum(signal, 0)
-                )
-            signal = signal @ arrays[f"weight_{layer}"].T + arrays[f"bias_{layer}"]
+        inputs = np.clip((rows - arrays["mean"]) / arrays["std"], -seen_bound, seen_bound)
+        signal = inputs.astype(self.precision, copy=False)
+        for layer, (weight, bias) in enumerate(self._layers):
+            if layer and header["activation"] == "tanh":
+                np.tanh(signal, out=signal)
+            elif layer:
+                np.maximum(signal, 0, out=signal)
+            signal = signal @ weight
+            signal += bias
         if "skip_linear" in arrays:
             signal = signal + self._quadratic("skip", inputs)
         unit = np.tanh(signal) if header["squash"] else np.clip(signal, -unit_bound, unit_bound)
@@ -94,6 +101,13 @@ class Network:
         count = products.shape[1]
         quadratic = (both[:, :count] * both[:, count:]) @ products.T
         return np.asarray(inputs @ linear.T + quadratic + bias.T)
+
+    @cached_property
+    def _layers(self) -> list[tuple[Array, Array]]:
+        """Each one's transposed weight, and its bias."""
+        arrays, layers = self.arrays, range(self.header["layers"])
+        pairs = ((arrays[f"weight_{i}"].T, arrays[f"bias_{i}"]) for i in layers)
+        return [(w.astype(self.precision), b.astype(self.precision)) for w, b in pairs]
 
     @cached_property
     def _range(self) -> list[Array]:

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 import dosc_env
-from agents.numerics.cost_model import Region, hinge_model, quadratic_model, rest_model
+from agents.numerics.cost_model import Region, hinge_model, rest_model, summands, total
 from dosc_env import LinearSystem, Network, Scenario, costs, disturbances
 from dosc_env.toolkit import pieces
 
@@ -16,6 +16,10 @@ WALLS = {
     "linear": costs.ComfortBand(-np.inf, 1.01, weight=100.0, squared=False),
     "on actions": costs.ComfortBand(-1.01, np.inf, weight=100.0, on="action"),
 }
+
+
+def quadratic_model(costs, region):
+    return total(summands(costs, region), region)
 
 
 class Listener(dosc_env.Controller):
