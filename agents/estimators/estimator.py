@@ -76,5 +76,5 @@ class Supervised(Estimator):
         return self._supervisor.allowed(seen, super().act(seen))
 
     def send(self, feedback: Feedback) -> Array:
-        self._supervisor.observe(feedback.costs.value(feedback.states, feedback.actions))
+        self._supervisor.observe(feedback)
         return super().send(feedback)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from agents.distributed.supervisor import has_loop
+from agents.distributed.supervisor import has_loop, team_radius
 from agents.estimators.observer.detectable import observer_gain
 from dosc_env import Controller, Facts, LinearSystem, Range
 from dosc_env.errors import InputError
@@ -211,15 +211,6 @@ def game_gain(system: LinearSystem, level: float) -> Array | None:
     return gains[:k] if solved and stable else None
 
 
-def _holds_team(facts: Facts, gain: Array) -> bool:
-    """Whether A + BK + g (E + FK) is stable for each eigenvalue g of G (Fax and Murray, 2004)."""
-    system, coupling = facts.system, facts.coupling
-    assert coupling is not None
-    modes = np.linalg.eigvals(coupling.weights(facts.network).toarray())[:, None, None]
-    loops = system.A + system.B @ gain + modes * (coupling.states + coupling.actions @ gain)
-    return bool(np.abs(np.linalg.eigvals(loops)).max() < 1)
-
-
 class HInfinity(_StateFeedback):
     """H∞ state feedback from w to (x, u), with neutral weights. It needs the model and the state.
 
@@ -248,6 +239,6 @@ class HInfinity(_StateFeedback):
             low, high = (middle, high) if game_gain(system, middle) is None else (low, middle)
         if (gain := game_gain(system, level := float(self._margin * high))) is None:
             raise InputError("No H∞ gain was found: pose the plant in units nearer to 1.")
-        if has_loop(facts) and not _holds_team(facts, gain):
+        if has_loop(facts) and team_radius(facts, gain) >= 1:
             raise InputError("The H∞ gain for one agent makes this coupled team unstable.")
         return level, gain

@@ -104,7 +104,7 @@ class DistributedLQR(Controller):
     def learn(self, feedback: Feedback) -> None:
         w = np.atleast_2d(feedback.disturbance)
         if self._supervisor:
-            self._supervisor.observe(feedback.cost_values)
+            self._supervisor.observe(feedback)
         if not self._private and not self._moment.any() and w.any():
             self._forget()  # the costs were modelled with nothing to say how widely
         self._count += 1

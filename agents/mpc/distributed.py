@@ -83,6 +83,7 @@ class DistributedMPC(PlanningTeam):
         if not facts.coupled or facts.coupling is None:
             return SelfishPlanner(setup)
         G = facts.coupling.weights(facts.network)
-        if G.min() == G.max() and not has_loop(facts):
+        all_heard = facts.network.edge_index.shape[1] == facts.n_agents * (facts.n_agents - 1)
+        if G.min() == G.max() and not has_loop(facts) and not all_heard:
             return MeanFieldPlanner(setup, G.max())
         return SensitivityPlanner(setup)

@@ -62,6 +62,7 @@ class CostModelEstimator:
         self._limit = action_sizes(setup.facts)
         # On the paper's problem, one w has moved every agent alike before the costs are read.
         self._apart = not setup.facts.common_disturbance
+        self._coupled = setup.facts.coupled
         region = tracked_sum(m if self._pools_region else 0)
         self.layout = Layout(
             CostModel,
@@ -142,6 +143,9 @@ class CostModelEstimator:
             others = self._paths[:d] * (1 - np.eye(d))
             states = np.maximum(states, (states[..., None] * others).max(axis=1))
         tentative = np.minimum(states @ self._gain.T / (self._round + 1), self._limit / 2)
+        if self._coupled:  # the first pushes from far off are faint, and tell nothing of the next
+            untried = self._settings.coupled_width * self._limit / (self._round + 1) ** 0.5
+            tentative = np.maximum(tentative, untried)
         actions = np.maximum(widths[:, d:], tentative)
         widths = np.hstack((states, actions))
         # A coordinate that has never moved is sized by what would move it.

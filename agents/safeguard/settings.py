@@ -64,6 +64,8 @@ class CostModelSettings(Section):
     kink_width: float = 1.25
     # With no disturbance to give a scale, an action's width is this share of its limit.
     first_width: float = 1e-6
+    # On a coupled plant it is at least this share, over the root of the round.
+    coupled_width: float = 0.1
     # A set-point is held until it strays by about the root of this share of its distance.
     steady: float = 0.01
     # This power keeps a smaller jitter from costing any accuracy.

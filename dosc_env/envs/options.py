@@ -43,6 +43,7 @@ class Settings(TypedDict, total=False):
         channel: A `Channel` in place of the scenario's, or a dictionary of the settings to change.
         objective: "network", or "team": each agent pays its own cost, and a run costs the sum.
         coupling: A `Coupling`, or a dictionary of its arguments. It needs the team objective.
+            False takes the scenario's away.
         information: The track: "full" (default), "unknown-dynamics", "output" or "bandit".
         reward: "network" (default) for minus the network's or the team's cost over n; "local" for
             minus the own.
@@ -76,7 +77,7 @@ class Settings(TypedDict, total=False):
     state_limits: tuple[ArrayLike, ArrayLike] | None
     channel: Channel | Mapping[str, Any] | None
     objective: str | None
-    coupling: Coupling | Mapping[str, Any] | None
+    coupling: Coupling | Mapping[str, Any] | bool | None
     information: str
     reward: str
     message_size: int

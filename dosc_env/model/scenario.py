@@ -301,7 +301,8 @@ class Scenario:
         Args:
             **overrides: Any of n_agents, topology, horizon, max_action, max_state, link_failure,
                 private, action_limits, initial_state, preview, forecast_error, state_limits,
-                channel, objective and coupling, as in `toolkit.Settings`. None leaves one as it is.
+                channel, objective and coupling, as in `toolkit.Settings`. None leaves one as it is,
+                and coupling=False takes the coupling away.
         """
         for name in overrides:
             spelling.one_of("scenario option", name, OVERRIDES)
@@ -313,6 +314,8 @@ class Scenario:
             changes["disturbance"] = Private(self.disturbance)
         if "channel" in changes:
             changes["channel"] = laid_over(self.channel, changes["channel"])
+        if changes.get("coupling") is False:
+            changes["coupling"] = None
         if "max_action" in changes:
             changes.setdefault("action_limits", None)
         if network.n_agents != self.n_agents:

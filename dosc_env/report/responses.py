@@ -182,7 +182,7 @@ def episode_figure(
     if checks.flag("clairvoyant", clairvoyant):
         try:
             floor = hindsight.clairvoyant(episode, agent=agent)
-        except NoAnswerError:
+        except (NoAnswerError, InputError):  # the second is of a team that is too large
             title += " (the clairvoyant has no answer)"
         else:
             points = own_points(problem, floor.states, floor.actions, agent)

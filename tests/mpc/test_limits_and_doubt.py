@@ -106,7 +106,7 @@ def test_a_plan_past_a_limit_is_not_played_when_the_solver_fails_on_the_limit(mo
     solve, controller = QuadraticProgram.solve, MPC()
 
     def fails_on_walls(self, problem):
-        return solve(self, problem)[0], not len(problem.hinges.sign)
+        return *solve(self, problem)[:2], not len(problem.hinges.sign)
 
     monkeypatch.setattr(QuadraticProgram, "solve", fails_on_walls)
     scenario = scalar(0.9, 1.0, 0.01, costs.Quadratic(1.0, 0.01, 3.0), 5, state_limits=(-2, 2))

@@ -117,8 +117,8 @@ def test_a_failed_solve_is_counted_and_the_plant_is_held(make, monkeypatch):
 
     def breaks_down(self, problem):
         calls.append(None)
-        steps, solved = solve(self, problem)
-        return (steps, solved) if len(calls) <= 9 else (np.nan * steps, False)
+        steps, slopes, solved = solve(self, problem)
+        return (steps, slopes, solved) if len(calls) <= 9 else (np.nan * steps, slopes, False)
 
     monkeypatch.setattr(QuadraticProgram, "solve", breaks_down)
     episode = play(scenario, controller)

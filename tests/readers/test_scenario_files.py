@@ -131,7 +131,7 @@ def test_overrides_come_before_the_checks(load):
         ("horizon = 30", "horizon = 31", "line 7: The replay has 30 rounds"),
         ("horizon = 30", "horizon = 1000000000000", "line 2: horizon.*past the limit"),
         ("n_agents = 4", "n_agents = 1000000000", "line 1: n_agents.*past the limit"),
-        ("n_agents = 4", "format_version = 6", "line 1: .*upgrade"),
+        ("n_agents = 4", "format_version = 7", "line 1: .*upgrade"),
         ("[system]", "[system", "not valid TOML.*line 4"),
         ('"wind.csv"', '"wind.csv"\ncolumns = ["x"]', "wind.csv, line 1: there is no header"),
     ],

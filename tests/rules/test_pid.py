@@ -87,7 +87,7 @@ def test_crossed_inputs_are_decoupled_in_any_units():
 def test_it_holds_every_built_in(name):
     pid = PID()
     episode = play(name, pid, horizon=300, n_agents=2)
-    held = np.abs(episode.states @ pid.loops.outputs.T)
+    held = np.abs(episode.states.reshape(301, -1, pid.loops.outputs.shape[1]) @ pid.loops.outputs.T)
     assert episode.status == "ok" and held[200:].max() <= 3 * held[:200].max()
 
 

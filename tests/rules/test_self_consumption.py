@@ -31,7 +31,7 @@ def test_it_finds_a_battery_by_its_structure():
         play(dataclasses.replace(home, state_limits=None), SelfConsumption())
 
 
-@pytest.mark.parametrize("name", [name for name in BUILT_INS if name != "district"])
+@pytest.mark.parametrize("name", [name for name in BUILT_INS if name not in ("district", "feeder")])
 def test_it_declines_other_plants(name):
     with pytest.raises(InputError, match="battery behind a meter"):
         SelfConsumption().check(dosc_env.parallel_env(name, horizon=5).facts)

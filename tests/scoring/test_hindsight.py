@@ -131,7 +131,9 @@ def test_comparators_on_every_built_in(name):
         floors = [own.cost for own in floor.per_agent] or floor.cost
         assert (floors <= episode.totals).all() and floor.cost <= best.cost
     if name != "adversary":
-        totals = play(name, LinearGain(best.gain), horizon=80).totals
+        scenario = dosc_env.load_scenario(name)
+        scenario = scenario.joint() if scenario.objective == "team" else scenario
+        totals = play(scenario, LinearGain(best.gain), horizon=80).totals
         assert totals[best.agent or 0] == pytest.approx(best.cost)
 
 

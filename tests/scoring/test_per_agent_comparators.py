@@ -205,7 +205,7 @@ def test_a_stored_episode_holds_each_agents_problem(tmp_path):
     assert_allclose(*regrets, atol=1e-9)
     with pytest.raises(InputError, match="upgrade"):  # as a release that reads version 1 would
         storage.unpack(path, "dosc-env episode", 1)
-    header, arrays = storage.unpack(path, "dosc-env episode", 4)
+    header, arrays = storage.unpack(path, "dosc-env episode", 5)
     for name in ("action_low", "starts", "plant_A", "disturbances"):
         path.write_bytes(storage.pack(header, arrays | {name: arrays[name][..., 1:]}))
         with pytest.raises(InputError, match="damaged"):

@@ -109,7 +109,7 @@ def test_a_damaged_record_is_computed_again(tmp_path, quick):
     again = dosc_env.compare(small(), ["lqr"], 1, tmp_path, jobs=1).runs[0]
     assert again.cost == first.cost and again.record["versions"]["numpy"] == np.__version__
     assert (
-        again.record["format_version"] == 6
+        again.record["format_version"] == 7
         and again.record["settings"]["scenario"]["horizon"] == 30
     )
 
@@ -299,8 +299,13 @@ def test_the_standard_suite_has_everything():
     assert list(map(vars, recordings.controllers)) == list(map(vars, study.controllers))
     assert [*study.scenarios, *recordings.scenarios] == list(Study.load("tracks").scenarios)
     played = {entrant.name for entrant in study.controllers}
-    assert played == {name for name, shipped in SHIPPED.items() if not shipped.settings_of}
-    assert played | {entrant.name for entrant in Study.load("networks").controllers} == set(SHIPPED)
+    assert played == {name for name, shipped in SHIPPED.items() if not shipped.settings_of} - {
+        "selfish-mpc"
+    }
+    others = (
+        entrant for suite in ("networks", "teams") for entrant in Study.load(suite).controllers
+    )
+    assert played | {entrant.controller for entrant in others} == set(SHIPPED)
     assert len(study.scenarios) == 6
 
 

@@ -189,7 +189,7 @@ def test_study_files_and_their_overrides(tmp_path):
 def test_a_manifest_that_lost_a_declined_cell_is_damaged(tmp_path, no_figures):
     dosc_env.compare(small(), NeedsModel, 1, tmp_path, information=["full", "output"])
     manifest = json.loads((path := tmp_path / "study.json").read_text())
-    assert manifest["format_version"] == 6
+    assert manifest["format_version"] == 7
     path.write_text(json.dumps(manifest | {"declined": []}))
     with pytest.raises(InputError, match="not complete"):
         dosc_env.load_results(tmp_path)

@@ -113,6 +113,26 @@ def test_the_supervisor_holds_a_team_that_the_learner_loses(monkeypatch):
     assert play(scenario, DOSC()).diverged
 
 
+@pytest.mark.parametrize("make", [DOSC, SelfishMPC, DistributedMPC])
+def test_a_set_point_does_not_draw_an_unstable_team_past_its_limits(make):
+    scenario = team(
+        system=dosc_env.LinearSystem([[0.95]], [[1.0]]),
+        cost=costs.Quadratic(1.0, 0.1, [5.0]),
+        coupling=Coupling("mean", states=[[0.25]]),
+        max_action=1.0,
+        horizon=150,
+    )
+    assert play(scenario, make()).cost < play(scenario, LQR()).cost
+
+
+def test_a_step_of_the_set_point_raises_no_alarm():
+    cost = costs.Quadratic(1.0, 0.1, np.repeat([0.0, 5.0, 0.0], 20)[:, None, None] * [1, 0])
+    weak = team(cost=cost, coupling=Coupling("mean", states=1e-6 * E))
+    alone = play(weak, SelfishMPC(), coupling=False)
+    assert alone.problem.coupling is None
+    assert play(weak, SelfishMPC()).cost == pytest.approx(alone.cost, rel=1e-3)
+
+
 def test_a_fixed_gain_that_loses_the_team_declines():
     facts = dosc_env.parallel_env(team(coupling=Coupling("mean", states=np.eye(2)))).facts
     with pytest.raises(InputError, match="unstable"):

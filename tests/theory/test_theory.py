@@ -72,7 +72,8 @@ def test_g_bounds_the_gradients_and_is_not_far_above_them(name, D):
         max(np.linalg.norm(g, axis=-1).max() for g in gradients),
         theory.constants(scenario).G,
     )
-    assert largest <= G * D * (1 + 1e-12) and (D > 1 or largest > G / 3)
+    is_in_reach = D == 1 and name != "feeder"  # whose steepest hinge starts at 1.25
+    assert largest <= G * D * (1 + 1e-12) and (not is_in_reach or largest > G / 3)
 
 
 def test_a_custom_cost_needs_its_g():

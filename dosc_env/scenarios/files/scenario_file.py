@@ -225,7 +225,10 @@ def _team(top: Section, overrides: dict[str, Any], n: int, system: LinearSystem)
         given["objective"] = top.choice("objective", OBJECTIVES)
     if "coupling" in top and "coupling" not in given:
         given["coupling"] = _coupling(top.section("coupling"), n, system)
-    return given
+        if "step" in top.section("system"):
+            doubt = "[system] has a step, but the coupling is not sampled: it is added each round."
+            warn(str(top.error(doubt, "coupling")))
+    return given | ({"coupling": None} if given.get("coupling") is False else {})
 
 
 def _settings(top: Section, overrides: dict[str, Any], size: costs.Size) -> dict[str, Any]:
