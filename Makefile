@@ -6,7 +6,7 @@ NEWEST := .venv-newest
 NEWEST_PYTHON ?= $$(.ci/newest-python $(NEWEST)-python)
 PIP := -m pip install --quiet --disable-pip-version-check
 INSTALL := $(PIP) --constraint constraints.txt
-PUBLISHED := all tracks networks transfer no-links step-zero teams
+PUBLISHED := all tracks networks transfer no-links step-zero teams teams-no-links
 RECIPE := pyproject.toml constraints.txt
 
 .PHONY: compare test lint docs test-frameworks test-oldest test-newest retrain retune publish tables

@@ -68,6 +68,7 @@ TEAM_ROWS = (
     "self-consumption",
     "lqr",
 )
+TUNED_SELFISH = "selfish-mpc lookahead=8"
 TEAM_COLUMNS = "", ", no links", ": gap closed"
 LEARNERS = [name for name, shipped in SHIPPED.items() if shipped.learns_offline]
 # Seeds other than the scored ones replay these scenarios' scored data, and all but these
@@ -91,7 +92,7 @@ QUESTIONS = {
 @cache
 def board(*suites: str) -> Scoreboard:
     runs = tuple(run for suite in suites for run in published.runs_of(suite))
-    return Scoreboard(suites[0], runs, {name: {} for name in SCENARIOS})
+    return Scoreboard(suites[0], runs, {run.scenario: {} for run in runs})
 
 
 @cache
@@ -240,37 +241,28 @@ def transferred() -> Rows:
     return rows
 
 
-@cache
-def teams_board() -> Scoreboard:
-    return Scoreboard("teams", published.runs_of("teams"), remarks_of(dosc_env.Study.load("teams")))
-
-
 def teams() -> Rows:
     """Scores with links and without, and the share of the way from selfish to centralized MPC."""
-    results = teams_board()
+    boards = board("teams"), board("teams-no-links")
     rows = [["controller", *(f"{name}{more}" for name in TEAMS for more in TEAM_COLUMNS)]]
-    for name in tracks.controllers(results):
+    for name in dict.fromkeys(run.controller for each in boards for run in each.runs):
         cells = []
         for scenario in TEAMS:
-            ranked, alone = (
-                rows_of(results, where) for where in (scenario, f"{scenario}, no links")
+            linked, alone = (rows_of(each, scenario) for each in boards)
+            cells += [score_of(on[name].runs) if name in on else "" for on in (linked, alone)]
+            selfish, centre = (linked[row].score.value for row in (TUNED_SELFISH, "mpc"))
+            closed = (
+                (selfish - linked[name].score.value) / (selfish - centre) if name in linked else 0
             )
-            if name not in ranked:
-                cells += ["declined"] * len(TEAM_COLUMNS)
-                continue
-            ours, selfish, centre = (
-                ranked[row].mean("cost") for row in (name, "selfish-mpc", "mpc")
-            )
-            closed = (selfish - ours) / (selfish - centre)
-            cells += [score_of(ranked[name].runs), score_of(alone[name].runs)]
-            cells.append(f"{closed:.0%}" if closed > 0 else "none")
-        rows.append([named(results.select(controller=name)).removesuffix(BREAKS), *cells])
+            cells.append(f"{closed:.0%}" if closed > 0 else "")
+        runs = boards[0].select(controller=name) or boards[1].select(controller=name)
+        rows.append([named(runs).removesuffix(BREAKS), *cells])
     return rows
 
 
 def reference_costs(scenario: str) -> Rows:
     """Mean costs and metrics. An adaptive disturbance's comparators are those of `lqr`'s runs."""
-    ranked = rows_of(teams_board() if scenario in TEAMS else board("all"), scenario)
+    ranked = rows_of(board("teams" if scenario in TEAMS else "all"), scenario)
     metrics = list(ranked["lqr"].runs[0].metrics)
     rows = [["", "cost", *(f"`{name}`" for name in metrics)]]
     for name in ("clairvoyant", "best affine", "best linear"):

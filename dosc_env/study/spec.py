@@ -34,6 +34,7 @@ SUITES = (
     "no-links",
     "step-zero",
     "teams",
+    "teams-no-links",
 )
 
 Scenarios = ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]

@@ -35,12 +35,15 @@ def test_each_file_has_the_whole_of_its_suite(suite):
         for scenario in study.scenarios
         for entrant in study.controllers
         for seed in study.seeds
-        if scenario.startswith(("district", "feeder")) or entrant.name != "self-consumption"
+        if scenario in ("district", "feeder") or entrant.name != "self-consumption"
     }
     found = {(run.scenario, run.controller, run.seed) for run in runs}
     assert found == expected
     assert "failed" not in {run.status for run in runs}
-    assert suite in ("networks", "transfer", "teams") or list(study.scenarios) == UNCOUPLED
+    assert (
+        suite in ("networks", "transfer", "teams", "teams-no-links")
+        or list(study.scenarios) == UNCOUPLED
+    )
 
 
 def test_a_run_stands_beside_them_and_plays_what_they_say(dosc, quick):

@@ -22,7 +22,16 @@ from dosc_env.study.records import Record
 from dosc_env.study.results import Run, Scoreboard
 from dosc_env.study.tracks import FULL
 
-SUITES = ("all", "tracks", "networks", "transfer", "no-links", "step-zero", "teams")
+SUITES = (
+    "all",
+    "tracks",
+    "networks",
+    "transfer",
+    "no-links",
+    "step-zero",
+    "teams",
+    "teams-no-links",
+)
 HORIZON, TEAMS_HORIZON, SEEDS = 5000, 2000, range(5)
 _NUMBERS = ("cost", "best_linear_cost", "best_affine_cost", "clairvoyant_cost", "lqr_cost")
 _COUNTS = ("numbers_sent", "bits_sent", "training_steps", "clipped", "training_seed")
