@@ -26,7 +26,8 @@ class Node:
     `receive` theirs. Where there is a preview, `foresee` comes first.
 
     Args:
-        controller: A distributed `OnlineController`, or `DistributedMPC`. It is only read.
+        controller: A distributed `OnlineController`, `DistributedMPC` or `SelfishMPC`. It is only
+            read.
         facts: The public facts, such as `env.facts`.
         agent: Which agent this is, from 0.
         seed: It must be the same on all nodes if the controller starts at random.

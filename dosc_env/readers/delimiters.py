@@ -11,6 +11,7 @@ import numpy as np
 from dosc_env.errors import InputError
 from dosc_env.model.arrays import Array
 from dosc_env.readers.cells import Kind, kind_of
+from dosc_env.readers.reading import warn
 from dosc_env.readers.rows import Rows
 from dosc_env.readers.texts import Texts, encoded, positions
 
@@ -105,7 +106,7 @@ def _detect(
     return best
 
 
-def _unwrapped(text: str) -> tuple[Texts, Array]:
+def _unwrapped(path: Path, text: str) -> tuple[Texts, Array]:
     """The lines and their numbers. A line break inside a quoted cell starts no new one."""
 
     def join(cell: re.Match[str]) -> str:
@@ -114,6 +115,13 @@ def _unwrapped(text: str) -> tuple[Texts, Array]:
         # Stray quotes, such as ditto marks, must not swallow the rows between them.
         holds_rows = any(_DELIMITED_NUMBER.search(line) for line in cell[0].split("\n"))
         is_text = not holds_rows and re.search(r"[^\W\deE]", cell[0])
+        if holds_rows and re.match(r'"[^\n,;\t|]*[^\W\deE]', cell[0]):
+            line = text.count("\n", 0, cell.start()) + 1
+            warn(
+                f"{path}, line {line}: a quote opens here and closes on a later line, but what "
+                "lies between looks like rows, and is read as rows. If it is one cell, remove its "
+                "line breaks."
+            )
         return cell[0].replace("\n", _SOFT_BREAK) if is_text else cell[0]
 
     data = encoded(_QUOTED_CELL.sub(join, text) if '"' in text else text)
@@ -158,7 +166,7 @@ def split(
     path: Path, text: str, width: int | None, delimiter: str | None, decimal: str | None
 ) -> tuple[Rows, str]:
     """A row for each line that is not blank, and the delimiter. `width` columns are wanted."""
-    lines, numbers = _unwrapped(text)
+    lines, numbers = _unwrapped(path, text)
     is_kept, padded = lines.sizes > 0, _may_be_padded(lines)
     is_kept[padded] = [bool(line) for line in _trimmed(lines[padded])]
     lines, numbers = lines[is_kept], numbers[is_kept]

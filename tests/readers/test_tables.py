@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dosc_env.errors import InputError
+from dosc_env.errors import InputError, InputWarning
 from dosc_env.readers.files import read_file
 from dosc_env.readers.options import Need, Options
 
@@ -147,3 +147,11 @@ def test_any_matrix_reads_back_exactly(read, seed, width, marks, form, header):
     lines = [[form.format(x).replace(".", marks[1]) for x in row] for row in matrix.tolist()]
     lines = [list("abcd"[:width])] * header + lines
     assert_array_equal(read("\n".join(map(marks[0].join, lines)), width), matrix)
+
+
+def test_a_quoted_cell_that_looks_like_rows_is_warned_of(tmp_path):
+    rows = ["0.5,0.25,ok"] * 10
+    rows[4] = '3.5,0.25,"was\n9.5,9.5,wrong"'
+    (path := tmp_path / "notes.csv").write_text("\n".join(["north,east,note", *rows]))
+    with pytest.warns(InputWarning, match="line 6: a quote opens here"):
+        read_file(path, Options(), Need("w", 2, "recording"))
