@@ -9,7 +9,6 @@ from agents.settings import Section
 from dosc_env import Facts, Feedback
 from dosc_env.toolkit import Array, spectral_radius
 
-
 _MOST_MODES = 512  # agents; past that, two bounds stand for the eigenvalues of G
 
 
