@@ -9,7 +9,7 @@ from dosc_env.scoring.episode import Summary, checkpoints
 from dosc_env.scoring.problem import Problem
 
 _NUMBERS_PER_BLOCK = 500_000
-_ROUNDING = 1e-12  # of the largest limit: by as much a state that is put on a limit can miss it
+_ROUNDING = 1e-9  # of the largest limit: by as much a state that is planned onto it can miss it
 
 
 def block_lengths(simulator: Simulator) -> list[int]:
