@@ -73,7 +73,7 @@ TEAM_COLUMNS = "", ", no links", ": gap closed"
 LEARNERS = [name for name, shipped in SHIPPED.items() if shipped.learns_offline]
 # Seeds other than the scored ones replay these scenarios' scored data, and all but these
 # controllers have settings that were chosen on such seeds.
-RECORDED = "hvac", "platoon", "district"
+RECORDED = "hvac", "platoon", "district", *TEAMS
 NEVER_SAW_SCORED_DATA = (
     *(name for name, shipped in SHIPPED.items() if shipped.needs_tuning),
     *("lqr", "hinf", "zero", "random", "pid", "self-consumption", "apg"),
@@ -110,7 +110,7 @@ def named(runs: Sequence[Run]) -> str:
 
 
 def mark(controller: str, scenario: str) -> str:
-    return " †" * (scenario in RECORDED and controller not in NEVER_SAW_SCORED_DATA)
+    return " †" * (scenario in RECORDED and controller.split()[0] not in NEVER_SAW_SCORED_DATA)
 
 
 def score_of(runs: Sequence[Run]) -> str:

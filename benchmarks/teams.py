@@ -30,7 +30,7 @@ def ratios(seed: int, options: argparse.Namespace) -> dict[str, float]:
     """Costs over LQR()'s: infinite for a lost team, NaN if declined, and none if LQR() loses it."""
     if options.unsupervised:
         supervisor.Supervisor.allowed = lambda self, states, actions: actions
-    env = parallel_env(draw_team(seed, options.horizon or 300).in_natural_units().scenario())
+    env = parallel_env(draw_team(seed, options.horizon or 200).in_natural_units().scenario())
     cost = partial(rollout_summary, env, seed=0)
     if not 0 < (yardstick := cost(agents.LQR()).cost) < math.inf:
         return {}
@@ -49,7 +49,7 @@ def ratios(seed: int, options: argparse.Namespace) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=("comparators", "safety"))
-    parser.add_argument("--problems", type=int, default=60)
+    parser.add_argument("--problems", type=int, default=50)
     parser.add_argument("--first", type=int, default=200, help="tuning used those from 10000 up")
     parser.add_argument("--horizon", type=int)
     parser.add_argument("--controllers", nargs="+", default=CONTROLLERS, help="classes in `agents`")
