@@ -168,7 +168,7 @@ def test_a_plain_row_tunes_itself_on_an_unstable_plant_in_odd_units():
 def test_shipped_settings_are_for_unchanged_built_ins_alone():
     plain = [name for name, shipped in SHIPPED.items() if shipped.needs_tuning]
     plan = Plan(dosc_env.Study(BUILT_INS, plain, 1, horizon=5), False)
-    assert [tuning["shipped"] for tuning in plan.manifest["tunings"]] == [True] * 32
+    assert [tuning["shipped"] for tuning in plan.manifest["tunings"]] == [True] * 40
     for changed in ({"n_agents": 2}, {"max_action": 2.0}, {"tune": 3}):
         plan = Plan(dosc_env.Study("sensors", "osc-plain", 1, horizon=5, **changed), False)
         assert {job.kind for job in plan.jobs.values()} == {"trial"}

@@ -8,6 +8,7 @@ from dosc_env.scoring.objective import Objective
 from dosc_env.scoring.problem import Problem
 
 _LOST = 1e60  # a state this large has got away, and its cost would overflow
+_WORTH_BLAS = 64  # multiplications; for fewer, the call takes longer than they do
 _NUMBERS_AT_ONCE = 4_000_000
 
 
@@ -29,7 +30,16 @@ def _play_side_by_side(
                     asked += gains[policy, i, j] * now[policy, j]
                 action = min(max(asked + offsets[policy, i], limits[0, i]), limits[1, i])
                 points[policy, t, d + i] = now[policy, d + i] = action
-        np.dot(now, transitions[t if len(transitions) > 1 else 0], moved)
+        stage = t if len(transitions) > 1 else 0
+        if now.size * d > _WORTH_BLAS:
+            np.dot(now, transitions[stage], moved)
+            continue
+        for policy in range(count):
+            for j in range(d):
+                total = 0.0
+                for i in range(d + k):
+                    total += now[policy, i] * transitions[stage, i, j]
+                moved[policy, j] = total
 
 
 @compiled
