@@ -216,11 +216,12 @@ def score(
 ) -> Results:
     """A trained policy's row of the standard table: seeds 0 to 4, and T = 5000 on a built-in.
 
+    On a built-in team T is 2000.
+
     Args:
         policy: A `Controller` or whatever `as_controller` takes. For a row over several scenarios,
             a dictionary of them by scenario.
-        scenario: Where a single policy is scored. A file, a `Scenario` and a team keep their own
-            horizon.
+        scenario: Where a single policy is scored. A file or a `Scenario` keeps its own horizon.
         name: What the table calls it.
         beside: Short names of controllers to rank it with.
         information: The track.
@@ -231,14 +232,13 @@ def score(
     if isinstance(policy, Mapping) == (scenario is not None):
         raise InputError("Give a policy and its scenario, or a dictionary of policies by scenario.")
     standard, runs, outlines = Study.load("standard"), list[Run](), dict[str, Record]()
-    horizon = max(case.horizon for case in standard.scenarios.values())
     rivals = {rival: rival for rival in ([beside] if isinstance(beside, str) else beside)}
     if name in rivals:
         raise InputError(f"{name!r} is beside it too: give the policy another name.")
     for source, each in policy.items() if isinstance(policy, Mapping) else [(scenario, policy)]:
         case = load_scenario(source or "")
-        if isinstance(source, str) and built_in_name(source) and case.objective != "team":
-            case = case.replace(horizon=horizon)
+        if isinstance(source, str) and built_in_name(source):
+            case = case.replace(horizon=published.HORIZONS[case.objective])
         if case.name in outlines:
             raise InputError(f"The scenario {case.name!r} appears twice: give each its own name.")
         ours = _entrant(each, adapting)

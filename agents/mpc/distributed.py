@@ -80,7 +80,7 @@ class DistributedMPC(PlanningTeam):
     def make_player(self, setup: Setup) -> Player:
         if (facts := setup.facts).objective != "team":
             return GossipingPlanner(setup)
-        if not facts.coupled or facts.coupling is None:
+        if facts.coupling is None:
             return SelfishPlanner(setup)
         G = facts.coupling.weights(facts.network)
         all_heard = facts.network.edge_index.shape[1] == facts.n_agents * (facts.n_agents - 1)

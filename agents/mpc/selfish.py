@@ -20,7 +20,7 @@ from dosc_env.toolkit import Array, Costs, checks
 
 def pushing_itself(facts: Facts, share: float | None) -> tuple[Facts, float]:
     """The facts with A + gE and B + gF as the model, and that g."""
-    if not facts.coupled or (coupling := facts.coupling) is None:
+    if (coupling := facts.coupling) is None:
         return facts, 0.0
     g = coupling.weights(facts.network).diagonal().mean() if share is None else share
     A, B = facts.system.A + g * coupling.states, facts.system.B + g * coupling.actions

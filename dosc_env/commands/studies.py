@@ -67,8 +67,8 @@ def compare(options: Namespace) -> int:
     """Score controllers on the same episodes of one scenario."""
     overrides = arguments.overrides(options)
     if options.published is not None and built_in_name(options.scenario):
-        is_team = load_scenario(options.scenario).objective == "team"
-        overrides.setdefault("horizon", published.TEAMS_HORIZON if is_team else published.HORIZON)
+        objective = load_scenario(options.scenario).objective
+        overrides.setdefault("horizon", published.HORIZONS[objective])
     scenario = load_scenario(options.scenario, **overrides)
     controllers = [_as_asked(Entrant(name), options) for name in options.controllers]
     tracks, tune = options.information, options.tune or 0

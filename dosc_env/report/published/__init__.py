@@ -32,7 +32,7 @@ SUITES = (
     "teams",
     "teams-no-links",
 )
-HORIZON, TEAMS_HORIZON, SEEDS = 5000, 2000, range(5)
+HORIZONS, SEEDS = {"network": 5000, "team": 2000}, range(5)  # T goes by the objective
 _NUMBERS = ("cost", "best_linear_cost", "best_affine_cost", "clairvoyant_cost", "lqr_cost")
 _COUNTS = ("numbers_sent", "bits_sent", "training_steps", "clipped", "training_seed")
 _SAME = 1e-6  # two machines' rounding in a cost
@@ -100,7 +100,7 @@ def require_comparable(outlines: Mapping[str, Record], seeds: Iterable[int]) -> 
                 "problem, has an override, or was stored by an older release. Name the rivals as "
                 "controllers, so that they are played."
             )
-        horizon = TEAMS_HORIZON if about.get("objective") == "team" else HORIZON
+        horizon = HORIZONS[about.get("objective", "network")]
         if about["horizon"] != horizon:
             raise InputError(
                 f"The published rows are at T = {horizon}, and {name} is at {about['horizon']}: "
