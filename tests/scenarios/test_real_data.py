@@ -209,14 +209,15 @@ def test_a_study_trains_on_the_training_part(quick):
 
 
 def site_of(w):
-    """The weather files that hold these hours. T3's disturbance follows the outdoor air alone."""
-    found = set()
+    """The weather files that hold these hours: w is affine in the air, the sun and office hours."""
+    found, hour = set(), np.arange(len(w)) % 24
     for site in ("greensboro", "new_york"):
         with (files("dosc_env.scenarios") / "data" / f"{site}_tmy3.csv").open() as table:
-            outdoor = np.loadtxt(table, delimiter=",", skiprows=1)[:, 0]
+            weather = np.loadtxt(table, delimiter=",", skiprows=1)
         for start in range(0, 8760, 24):
-            hours = outdoor.take(range(start, start + len(w)), mode="wrap")
-            if np.corrcoef(hours, w[:, 2])[0, 1] > 0.9999:
+            hours = weather.take(range(start, start + len(w)), axis=0, mode="wrap")
+            causes = np.column_stack((hours, (hour >= 8) & (hour < 18), np.ones(len(w))))
+            if np.allclose(causes @ np.linalg.lstsq(causes, w)[0], w, rtol=0, atol=1e-9):
                 found.add(site)
     return found
 
